@@ -65,6 +65,10 @@ def read_assignment(reader: Reader, node: Json) -> Assignment:
     return Assignment(node, reader, variable, lambda inner: inner.value(value), int(index), subscripts)
 
 
+def fixed_assignment(node: Json, reader: Reader, variable: Variable, number: int) -> Assignment:
+    return Assignment(node, reader, variable, lambda _: literal(number))
+
+
 def executed(assignments: Iterable[Assignment], footprint: Footprint | None = None) -> Store:
     store: dict[str, Term] = {}
     for index, group in groupby(sorted(assignments, key=lambda each: each.order), key=lambda each: each.order):

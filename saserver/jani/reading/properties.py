@@ -44,6 +44,7 @@ class Measure(NamedTuple):
 @dataclass
 class PropertyReader:
     reader: Reader
+    midway: Term = FALSE  # holds between the two stages of a step
     rewards: dict[tuple[str, str | None], Reward] = field(default_factory=dict)
     used: list[Reward] = field(default_factory=list)  # by the latest property
     _names: Names = field(default_factory=Names)
@@ -147,9 +148,14 @@ class PropertyReader:
             operator = "F" if operator == "U" else "G"
         elif (operator, last) == ("W", FALSE) and not bound:
             operator, last = "G", first
+        if operator in ("F", "G") and is_negated:
+            operator, last = "G" if operator == "F" else "F", terms.negation(last)
+        if bound and not bound.startswith("<") and self.midway != FALSE:
+            # Midway, the state before a step shows once more. It must not count as lasting until the lower bound.
+            last = (
+                terms.any_of(last, self.midway) if operator == "G" else terms.all_of(last, terms.negation(self.midway))
+            )
         if operator in ("F", "G"):
-            if is_negated:
-                operator, last = "G" if operator == "F" else "F", terms.negation(last)
             return f"{operator}{bound} {last.at(Level.NOT if bound else Level.CASES)}"
         if operator != "U" or is_negated:
             raise node.unsupported("weak until, release, or the negation of an until", "Ask for the opposite with `U`.")

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from saserver.diagnostics import Diagnostic
 from saserver.jani.document import Json
 from saserver.jani.names import Names
-from saserver.jani.reading.terms import Term, Value, literal
+from saserver.jani.reading.terms import Term, Value, cells, literal, mapped
 
 _MOST_WORK = 1_000_000  # terms, beyond those that the file's own length accounts for
 
@@ -53,6 +53,13 @@ class Block:
     def declare(self, wanted: str) -> str:
         """A fresh name, as the whole model may write it."""
         return f"{self.name}.{self.names.fresh(wanted)}" if self.name else self.names.fresh(wanted)
+
+    def helper(self, name: str, limits: str, initial: Value, node: Json) -> Variable:
+        """Declares a variable that the translation needs for itself."""
+        names = mapped(initial, lambda value: Term(self.declare(name), value.is_bool))
+        for cell, value in zip(cells(names), cells(initial), strict=True):
+            self.lines.append(Line(f"var {cell.text}: {limits} = {value.text}", node))
+        return Variable(node, "state", names, initial, limits)
 
     def owner(self, name: str) -> "Block":
         return self if name in self.values or not self.outer else self.outer

@@ -89,25 +89,30 @@ def _check_rates(vector: Vector) -> None:
         )
 
 
+def fits_one_step(vector: Vector, watched: Collection[str]) -> bool:
+    """Whether one edge can draw for all that pass values, and it does not matter whether a listener joins."""
+    tangled = _tangled(vector.parties)
+    forking = [party for party in vector.parties if any(edge in tangled and _forks(edge) for edge in party.edges)]
+    optional = (edge for party in vector.parties if party.listens for edge in party.edges)
+    return len(forking) < 2 and all(
+        edge not in tangled and _outcomes(edge.destinations, watched) == [(ONE, {})] for edge in optional
+    )
+
+
 def steps(context: Context, vector: Vector, watched: Collection[str]) -> Iterator[Step]:
-    """`watched` has the cells that rewards read after a step."""
-    parties = [_completed(party, vector) for party in vector.parties]
-    tangled = _tangled(parties)
+    """Of a completed vector that fits one step. `watched` has the cells that rewards read after a step."""
+    tangled = _tangled(vector.parties)
     classes: list[list[Party]] = []
-    for party in parties:
+    for party in vector.parties:
         alike: dict[object, list[Edge]] = {}
         for edge in party.edges:
             shown = tuple((chance, *store.items()) for chance, store in _outcomes(edge.destinations, watched))
             alike.setdefault(edge if edge in tangled else shown, []).append(edge)
-        if party.listens and len(alike) > 1:
-            raise vector.node.unsupported("rewards or indices on input-enabled edges that wait for a clock")
         classes.append([party._replace(edges=edges) for edges in alike.values()])
     context.spend(prod(map(len, classes)) * sum(len(each[0].edges) for each in classes) * 5, vector.node)
     for chosen in product(*classes):
         merged = _merged(context, list(chosen), tangled)
         each_party = [_outcomes(party.edges[0].destinations, watched) for party in merged]
-        if any(party.listens and outcomes != [(ONE, {})] for party, outcomes in zip(merged, each_party, strict=True)):
-            raise vector.node.unsupported("rewards or indices on input-enabled edges that wait for a clock")
         context.spend(prod(map(len, each_party)), vector.node)
         outcomes: Outcomes = [
             (apply("*", *(chance for chance, _ in parts)), {k: v for _, store in parts for k, v in store.items()})
@@ -116,8 +121,12 @@ def steps(context: Context, vector: Vector, watched: Collection[str]) -> Iterato
         yield Step(vector.node, vector.name, merged, outcomes)
 
 
-def _completed(party: Party, vector: Vector) -> Party:
+def completed(vector: Vector) -> Vector:
     """An input-enabled element stays as it is where it has no edge to take."""
+    return vector._replace(parties=[_completed(party, vector) for party in vector.parties])
+
+
+def _completed(party: Party, vector: Vector) -> Party:
     if not party.is_optional:
         return party
     if any(edge.wait.timers for edge in party.edges):
@@ -152,6 +161,10 @@ def _tangled(parties: Sequence[Party]) -> set[Edge]:
     }
 
 
+def _forks(edge: Edge) -> bool:
+    return len({(each.target, each.sets) for each in edge.destinations}) > 1
+
+
 def _outcomes(destinations: Sequence[Destination], watched: Collection[str]) -> Outcomes:
     stores = [{cell: value for cell, value in each.store.items() if cell in watched} for each in destinations]
     if all(store == stores[0] for store in stores):
@@ -164,11 +177,7 @@ def _merged(context: Context, parties: list[Party], tangled: Collection[Edge]) -
     edges = [party.edges[0] for party in parties if party.edges[0] in tangled]
     if len(edges) < 2:
         return parties
-    forks = [edge for edge in edges if len({(each.target, each.sets) for each in edge.destinations}) > 1]
-    if len(forks) > 1 or any(party.listens and party.edges[0] in tangled for party in parties):
-        feature = "passing values by `index` between edges that both branch to several locations, or may stay out"
-        raise edges[0].node.unsupported(feature, "Let one of them branch in a later step.")
-    carrier = (forks or edges)[0]
+    carrier = next(filter(_forks, edges), edges[0])
     context.spend(prod(len(edge.destinations) for edge in edges), carrier.node)
     changed = {
         edge: replace(edge, destinations=[replace(edge.destinations[0], probability=ONE, store={})]) for edge in edges

@@ -5,14 +5,13 @@ from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
-from saserver.jani.document import Json
 from saserver.jani.reading import terms
-from saserver.jani.reading.assignments import Assignment
+from saserver.jani.reading.assignments import Assignment, fixed_assignment
 from saserver.jani.reading.automata import Destination, Edge, Element
 from saserver.jani.reading.expressions import Reader
 from saserver.jani.reading.laws import Component, fixed_delay, mixture, read_law
 from saserver.jani.reading.scopes import Line, Variable
-from saserver.jani.reading.terms import ONE, ZERO, Term, Value, apply, literal
+from saserver.jani.reading.terms import ONE, ZERO, Term, apply, literal
 from saserver.jani.reading.waiting import Timer
 from saserver.semantics.report import quoted
 
@@ -142,25 +141,18 @@ class _Builder:
         if variable not in self._copies:
             assert variable.initial
             name = f"{_name(variable)}_for_{self._stem}"
-            self._copies[variable] = self._variable(name, variable.limits, variable.initial, variable.node)
+            self._copies[variable] = self._block.helper(name, variable.limits, variable.initial, variable.node)
         return self._copies[variable]
-
-    def _variable(self, name: str, limits: str, initial: Value, node: Json) -> Variable:
-        cells = terms.mapped(initial, lambda value: Term(self._block.declare(name), value.is_bool))
-        for cell, value in zip(terms.cells(cells), terms.cells(initial), strict=True):
-            self._block.lines.append(Line(f"var {cell.text}: {limits} = {value.text}", node))
-        return Variable(node, "state", cells, initial, limits)
 
     def _chosen(self, laws: dict[str, list[Destination]]) -> str:
         """One law for the clock. Where the edges have several, a variable says which applies."""
         if len(laws) < 2:
             return next(iter(laws), fixed_delay(ONE))  # with none, no run gets to where the clock matters
-        choice = self._variable(f"law_of_{self._stem}", f"0..{len(laws) - 1}", ZERO, self._timer.clock.node)
+        choice = self._block.helper(f"law_of_{self._stem}", f"0..{len(laws) - 1}", ZERO, self._timer.clock.node)
         (cell,) = terms.cells(choice.cells)
         components = []
         for number, (law, destinations) in enumerate(laws.items()):
             components.append(Component(terms.cases([(apply("=", cell, literal(number)), ONE)], ZERO), law))
             for each in destinations:
-                value = partial(lambda term, _: term, literal(number))
-                each.assignments.append(Assignment(each.node, self._element.reader, choice, value))
+                each.assignments.append(fixed_assignment(each.node, self._element.reader, choice, number))
         return mixture(components)

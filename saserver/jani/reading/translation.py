@@ -16,8 +16,9 @@ from saserver.jani.reading.laws import samples
 from saserver.jani.reading.layout import automaton_lines, indented
 from saserver.jani.reading.properties import PropertyReader, Reward
 from saserver.jani.reading.scopes import Block, Context, Line, Variable
-from saserver.jani.reading.steps import Party, Step, read_vectors, steps
-from saserver.jani.reading.terms import ONE, ZERO, Level
+from saserver.jani.reading.stages import staged
+from saserver.jani.reading.steps import Party, Step, completed, read_vectors, steps
+from saserver.jani.reading.terms import FALSE, ONE, ZERO, Level
 from saserver.jani.reading.timers import Clock, make_clocks
 from saserver.jani.reading.waiting import Timer, Wait
 
@@ -79,8 +80,11 @@ def _translated(context: Context, constants: Mapping[str, object]) -> Translatio
 
     asker = PropertyReader(replace(top, in_property=True))
     questions = list(_questions(asker, root))
+    watched = {cell for question in questions for reward in question.rewards for cell in reward.watched or ()}
+    vectors, midway = staged(list(map(completed, vectors)), watched)
+    if midway != FALSE:
+        questions = list(_questions(PropertyReader(asker.reader, midway), root))
     rewards = list(dict.fromkeys(reward for question in questions for reward in question.rewards))
-    watched = {cell for reward in rewards for cell in reward.watched or ()}
     all_steps = [step for vector in vectors for step in steps(context, vector, watched)]
     edges = _labelled([*all_steps, *_start(elements, stops)], rewards, asker.reader)
     define_transients(top, elements)

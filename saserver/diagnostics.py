@@ -1,11 +1,12 @@
 """One record of a mistake, for the terminal, the editor and Python alike."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 Severity = Literal["error", "warning", "information"]
 
+_MOST_STEPS_NAMED = 6
 SEVERITIES: dict[str, Severity] = {
     "syntax": "error",
     "unknown-name": "error",
@@ -71,6 +72,18 @@ class Note:
     message: str
 
 
+class OpenChoice(NamedTuple):
+    """A choice that no rule settles, in the model's words."""
+
+    state: str
+    steps: tuple[str, ...]
+
+    def __str__(self) -> str:
+        *others, last = [f"`{step}`" for step in self.steps[:_MOST_STEPS_NAMED]]
+        steps = f"{', '.join(others)} and {last}" if others else f"several steps {last}"
+        return f"in {self.state}, the choice between {steps} is open"
+
+
 @dataclass(frozen=True)
 class Diagnostic:
     code: str
@@ -79,6 +92,7 @@ class Diagnostic:
     span: Span = NOWHERE
     notes: tuple[Note, ...] = ()
     fixes: tuple[Fix, ...] = ()
+    choice: OpenChoice | None = field(default=None, repr=False, compare=False)  # of an `open-choice`
 
     def to_json(self) -> dict[str, object]:
         return {"code": self.code, "severity": self.severity, "message": self.message, **self.span._asdict()}

@@ -87,6 +87,8 @@ def source_of(model: Model) -> Source:
 
 def selected(source: Source, name_or_formula: str, under: str | None) -> tuple[properties.Model, properties.Property]:
     """A lone word is a property's name, as a formula is seldom one word."""
+    if not isinstance(name_or_formula, str):
+        raise TypeError(f"Give a property's name or a formula as a str, not {type(name_or_formula).__name__}.")
     text = unicodedata.normalize("NFC", name_or_formula.strip())
     is_name = text.isidentifier() or any(each.name == text for each in source.analysis.properties)
     model, (checked,) = (source.select([text], None, under) if is_name else source.select(None, text, under)).sound()

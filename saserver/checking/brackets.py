@@ -9,7 +9,7 @@ from functools import cached_property
 from saserver.checking import blind
 from saserver.checking.aims import aim_for, is_share
 from saserver.checking.ladder import Climb, Finding
-from saserver.diagnostics import ModelError, error
+from saserver.diagnostics import ModelError, OpenChoice, error
 from saserver.engines.base import Bound, Estimate, Request
 from saserver.markov import qualitative
 from saserver.model.measures import Until
@@ -48,7 +48,7 @@ class Bracket:
         self._findings = self._all_findings()
         self.latest: Finding | None = None
         self.is_exhausted = False
-        self.open_choice: str | None = None
+        self.open_choice: OpenChoice | None = None
 
     @property
     def bounds(self) -> tuple[Bound, Bound]:
@@ -103,7 +103,7 @@ class Bracket:
         climb.prepare()
         graph = climb.graph
         if graph is not None:
-            self.open_choice = graph.describe_choice()
+            self.open_choice = graph.first_choice()
         for engine, estimate in (
             blind.findings(climb, graph) if graph and blind.sees_clocks(graph) else climb.findings()
         ):

@@ -68,6 +68,10 @@ def failure(checked: Property, fault: ModelError) -> Result:
     )
 
 
+def _capitalised(clause: str) -> str:
+    return clause[0].upper() + clause[1:]
+
+
 class _Check:
     def __init__(self, model: Model, checked: Property, options: Options, listener: Listener) -> None:
         self._model, self._property = model, checked
@@ -150,7 +154,7 @@ class _Check:
                 return f"{shortfall} with the given `{name}`. {remedy} it, or leave it out."
         cause = (bracket.latest and bracket.latest.estimate.note) or bracket.climb.obstacle
         if cause:
-            return f"{shortfall}. {cause[0].upper()}{cause[1:].rstrip('.')}."
+            return f"{shortfall}. {_capitalised(cause).rstrip('.')}."
         return f"{shortfall}, and rounding lets the bounds get no narrower."
 
     def _remarks(self) -> Iterator[Diagnostic]:
@@ -158,8 +162,8 @@ class _Check:
         for answer in self._answers.values():
             bracket = answer.brackets[0]
             if choice := bracket.open_choice:
-                message = f"{choice.rstrip('.')}, so the value may depend on the adversary. To settle it, use `under`."
-                yield diagnostic("open-choice", message, span)
+                message = f"{choice}, so the value may depend on the adversary. To settle it, use `under`."
+                yield replace(diagnostic("open-choice", _capitalised(message), span), choice=choice)
             if bracket.is_sampled and self._options.engine == "auto":
                 cause = (bracket.climb.obstacle or "no other engine applies").rstrip(".")
                 message = f"The result is a confidence interval from simulation, with no guarantee: {cause}."

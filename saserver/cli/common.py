@@ -4,14 +4,14 @@ import json
 import os
 import sys
 import traceback
-from argparse import ArgumentParser, Namespace
+from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from saserver import loading
 from saserver.cli.terminal import Terminal
-from saserver.diagnostics import ModelError, error
+from saserver.diagnostics import Diagnostic, ModelError, error
 from saserver.loading import Source
 from saserver.model.properties import Model, Property
 from saserver.options import ENGINES, validated
@@ -34,13 +34,25 @@ _OPTIONS = {
 }
 
 
+class _LastOne(Action):
+    """A claim that is dropped in silence would seem to hold."""
+
+    def __call__(self, parser: ArgumentParser, namespace: Namespace, value: object, flag: str | None = None) -> None:
+        if dropped := getattr(namespace, self.dest):
+            message = f"`{dropped}` is left out, since only the last {flag} counts. Join claims with `&`."
+            Terminal(sys.stderr).diagnostics("saserver", "", [Diagnostic("invalid-call", "warning", message)])
+        setattr(namespace, self.dest, value)
+
+
 def add_constants(parser: ArgumentParser, example: str = "K=20") -> None:
     parser.add_argument("--const", action="append", default=[], metavar=example, help="override a constant")
 
 
 def add_selection(parser: ArgumentParser) -> None:
     parser.add_argument("--property", action="append", metavar="NAME", help="take this property")
-    parser.add_argument("--formula", metavar="TEXT", help="take one that is not in the file, named `formula`")
+    parser.add_argument(
+        "--formula", action=_LastOne, metavar="TEXT", help="take one that is not in the file, named `formula`"
+    )
     parser.add_argument("--under", metavar="A", help="let this adversary settle the choices")
 
 

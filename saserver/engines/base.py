@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Protocol
 
+from saserver.diagnostics import OpenChoice
 from saserver.model.properties import Extreme
 from saserver.monitor import Monitor
 from saserver.options import Options
@@ -60,7 +61,7 @@ class Estimate:
     method: str
     delta: Fraction | None = None
     sampling: Sampling | None = None  # set if this is only a confidence interval
-    open_choice: str | None = None  # from engines that build no RaceGraph: one that was met, in words
+    open_choice: OpenChoice | None = None  # from engines that build no RaceGraph: one that was met
     strategy: tuple[Advice, ...] = ()
     curve: Curve | None = None  # if it is wanted, and comes cheaply
     note: str | None = None  # for the user; on the last estimate, why the bounds can get no narrower

@@ -1,6 +1,5 @@
 """Quick fixes: those that a diagnostic brings, and those that are worked out only when they are asked for."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -82,14 +81,13 @@ def _truncations(analysis: Analysis, found: Diagnostic) -> Iterator[Fix]:
 
 
 def _rules(analysis: Analysis, found: Diagnostic) -> Iterator[Fix]:
-    """The diagnostic lies on the property, and reads "In STATE, the choice between `a` and `b` is open…"."""
-    match = re.match(r"In (.*?), the choice between (.*) is open", found.message)
+    """The diagnostic lies on the property."""
     statement = next(iter(enclosing(analysis, found.span.line, found.span.column)), None)
-    if found.code != "open-choice" or not match or not statement or not statement.child("question"):
+    if not found.choice or not statement or not statement.child("question"):
         return
-    question, steps = statement.child("question"), re.findall("`([^`]*)`", match[2])
+    question, (state, steps) = statement.child("question"), found.choice
     for action in steps[:_MOST_ACTIONS]:
-        if steps.count(action) == 1 and (place := _place(analysis, match[1].split(", "), action)):
+        if steps.count(action) == 1 and (place := _place(analysis, state.split(", "), action)):
             edits = _with_rule(analysis, statement, f"in {place} prefer {action}")
             yield Fix(f"Add an adversary rule: in `{place}`, prefer `{action}`", edits)
     if question.child("under"):

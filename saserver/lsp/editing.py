@@ -99,7 +99,7 @@ def _fixes(document: Document, span: Span) -> Iterator[lsp.CodeAction]:
 
 def _in_place_of_lenses(document: Document, span: Span) -> list[lsp.Command]:
     names = [name for name, declared in document.properties.items() if _share_a_line(declared.extent, span)]
-    commands = [command for name in names for command in lenses.commands_for(document, name)]
+    commands = [command for name in names for command in lenses.commands_for(document, name, in_menu=True)]
     return [*commands, *lenses.commands_for_all(document)] if names else []
 
 

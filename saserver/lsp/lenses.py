@@ -45,9 +45,12 @@ def code_lens(server: Server, params: lsp.CodeLensParams) -> list[lsp.CodeLens]:
     return lenses + [lsp.CodeLens(top, command) for command in commands_for_all(document)]
 
 
-def commands_for(document: Document, name: str) -> Iterator[lsp.Command]:
+def commands_for(document: Document, name: str, in_menu: bool = False) -> Iterator[lsp.Command]:
     check, arguments = document.checks[name], [document.uri, name]
-    yield lsp.Command(title=wording.title(check), command=CHECK, arguments=arguments)
+    title = wording.title(check)
+    if in_menu and check.state == "done":
+        title = f"Check property again ({title})"
+    yield lsp.Command(title=title, command=CHECK, arguments=arguments)
     if check.run:
         yield lsp.Command(title="Cancel", command=CANCEL, arguments=arguments)
     elif check.can_refine:

@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from saserver.diagnostics import OpenChoice
 from saserver.statespace.races import Race
 from saserver.statespace.shapes import Row, Shape
 
 Indices = NDArray[np.int64]
-
-_MOST_ACTIONS_NAMED = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +41,11 @@ class RaceGraph:
         for row, (first, last) in zip(rows, pairwise(ends), strict=True):
             yield row, self.targets[first:last].tolist()
 
-    def describe_choice(self) -> str | None:
-        """The first open choice, in the model's words."""
+    def first_choice(self) -> OpenChoice | None:
         if not len(self.open_choices):
             return None
         node = int(self.open_choices[0])
-        *others, last = [f"`{row.label}`" for row in self.shape(node).rows[:_MOST_ACTIONS_NAMED]]
-        return f"In {self.describe(node)}, the choice between {', '.join(others)} and {last} is open"
+        return OpenChoice(self.describe(node), tuple(row.label for row in self.shape(node).rows))
 
     def per_node(self, value: Callable[[Shape], Any], dtype: type = float) -> NDArray[Any]:
         return np.array([value(shape) for shape in self.shapes], dtype)[self.shape_of]

@@ -143,3 +143,8 @@ def test_a_script_without_a_main_guard_can_simulate_in_workers(tmp_path):
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
     assert (done.stdout, done.stderr) == ("started\nholds\n", "")
+
+
+def test_a_property_is_named_by_a_string():
+    with pytest.raises(TypeError, match="name or a formula"):
+        saserver.check(saserver.loads(RACE), 3)

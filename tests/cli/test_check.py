@@ -64,6 +64,11 @@ def test_the_fields_of_a_result(model, report):
     assert fields.items() <= result["probabilities"][0].items()
 
 
+def test_a_formula_that_a_later_one_replaces_is_not_dropped_in_silence(model, capsys):
+    assert main(["check", "m.sa", "--formula", "P>0.9 [F<=3 c]", "--formula", "P<0.9 [F<=3 c]"]) == 0
+    assert "`P>0.9 [F<=3 c]` is left out" in capsys.readouterr().err
+
+
 def test_a_formula_with_an_open_choice_gives_both_extremes_and_what_attains_them(model, report):
     _, (file,) = report("check", "m.sa", "--formula", "P=? [F<=3 c]")
     (found,) = file["properties"][0]["probabilities"]

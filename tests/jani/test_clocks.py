@@ -56,6 +56,7 @@ def test_a_function_that_draws_again_truncates():
     assert_values(found, by=math.erf(1 / math.sqrt(2)), mean=math.sqrt(2 / math.pi))
     other = function("fit", "s", "s if 0 <= s else fit(Normal(5, 1))", "real")
     assert_fault(delay("fit(Normal(0, 1))", functions=[other]), "unsupported", "function of a sample")
+    assert_fault(delay("Normal(5, 1)"), "invalid-distribution", "can be negative", "draws again")
 
 
 def test_a_sample_that_starts_at_0_has_expired():

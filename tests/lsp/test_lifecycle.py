@@ -71,6 +71,8 @@ async def test_an_editor_without_lenses_snippets_or_markdown_that_counts_bytes()
         (action, *_) = await file.actions(lsp.Range(file.at("P>0.7"), file.at("P>0.7")))
         await editor.execute(action.command, *action.arguments)
         assert file.under((await file.mark("holds")).range) == "likely"
+        (action, *_) = await file.actions(lsp.Range(file.at("P>0.7"), file.at("P>0.7")))
+        assert action.title.startswith("Check property again (✓ holds")
         assert (await file.ask(lsp.TEXT_DOCUMENT_HOVER, "likely:")).contents.kind == lsp.MarkupKind.PlainText
 
 

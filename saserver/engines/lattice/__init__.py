@@ -33,7 +33,7 @@ def run(task: Task, request: Request, monitor: Monitor) -> Iterator[Estimate]:
     obstacle = refinement.obstacle
     if obstacle and not (refinement.passes and refinement.is_useful):
         if refinement.instants.choices:
-            yield replace(refinement.latest, open_choice=refinement.instants.describe_choice(), note=obstacle)
+            yield replace(refinement.latest, open_choice=refinement.instants.first_choice(), note=obstacle)
         raise GiveUp(obstacle)
     if refinement.instants.choices:
         yield from choices.from_inside(refinement, request, monitor)

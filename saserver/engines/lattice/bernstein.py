@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from saserver.markov.rounding import EPSILON
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-EPSILON = 2.0**-52
 # Up to these, the numerators of a map's entries are whole numbers below 2^53, and so are summed exactly.
 MAX_ORDER = 26
 MAX_FACTOR_DEGREE = 18

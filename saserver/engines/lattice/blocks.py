@@ -9,9 +9,10 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from saserver.engines.lattice import bernstein
-from saserver.engines.lattice.bernstein import EPSILON, Floats, Indices, size
+from saserver.engines.lattice.bernstein import Floats, Indices, size
 from saserver.engines.lattice.factors import Factor, Table
 from saserver.engines.lattice.graph import Edges, RegionGraph
+from saserver.markov.rounding import EPSILON
 from saserver.statespace.graph import offsets, ranges
 
 _WEIGHTS_PER_BLOCK = 200_000  # small enough for the cache, and for cancelling to be prompt

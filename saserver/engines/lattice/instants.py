@@ -6,12 +6,10 @@ from enum import Enum, auto
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
-from saserver.diagnostics import NOWHERE, ModelError, error
+from saserver.diagnostics import NOWHERE, ModelError, OpenChoice, error
 from saserver.distributions.base import Distribution
 from saserver.monitor import Monitor
 from saserver.statespace.system import Event, Move, Outcome, State, System
-
-_MOST_STEPS_NAMED = 6
 
 
 class End(Enum):
@@ -68,13 +66,12 @@ class Instants:
             self._known[key] = self._settled(self._first(state, trigger), phase)
         return self._known[key]
 
-    def describe_choice(self) -> str | None:
+    def first_choice(self) -> OpenChoice | None:
         if not self.choices:
             return None
         state = next(iter(self.choices.values()))
-        *others, last = [f"`{label}`" for label, where in self.choices.items() if where == state][:_MOST_STEPS_NAMED]
-        steps = f"{', '.join(others)} and {last}" if others else f"several steps {last}"
-        return f"In {self.system.describe(state)}, the choice between {steps} is open"
+        steps = tuple(label for label, where in self.choices.items() if where == state)
+        return OpenChoice(self.system.describe(state), steps)
 
     def events(self, state: State) -> tuple[Event, ...]:
         try:

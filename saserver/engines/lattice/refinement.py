@@ -175,7 +175,7 @@ class Refinement:
             self.upper,
             f"degree {plan.degree}",
             self._built().delta,
-            open_choice=self.instants.describe_choice(),
+            open_choice=self.instants.first_choice(),
             curve=reading.curve() if is_whole else None,
         )
         return self.latest

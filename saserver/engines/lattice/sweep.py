@@ -6,9 +6,10 @@ from itertools import groupby
 
 import numpy as np
 
-from saserver.engines.lattice.bernstein import EPSILON, Floats, cap, size
+from saserver.engines.lattice.bernstein import Floats, cap, size
 from saserver.engines.lattice.blocks import Block, Flow, Layout
 from saserver.engines.lattice.instants import End
+from saserver.markov.rounding import EPSILON
 
 _MOST_ROUNDS = 1000
 _UNDERFLOW = 1e-290  # more than all that can underflow in one cell

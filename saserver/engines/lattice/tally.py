@@ -4,8 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from saserver.engines.lattice.bernstein import EPSILON, Floats, mass_by
+from saserver.engines.lattice.bernstein import Floats, mass_by
 from saserver.engines.lattice.instants import End
+from saserver.markov.rounding import EPSILON
 
 _NONE = np.zeros(1)
 

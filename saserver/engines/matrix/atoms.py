@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from saserver.distributions.base import Distribution
-from saserver.engines.matrix.rounding import EPSILON, Floats, ball
+from saserver.engines.matrix.rounding import Floats, ball
+from saserver.markov.rounding import EPSILON
 from saserver.statespace.exploration import clears_with_graphs
 from saserver.statespace.races import Exit, Race
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from saserver.distributions.base import Distribution
 from saserver.engines.matrix.atoms import rounded_atoms
-from saserver.engines.matrix.rounding import EPSILON, Ball, Floats, ball, tails
+from saserver.engines.matrix.rounding import Ball, Floats, ball, tails
+from saserver.markov.rounding import EPSILON
 from saserver.results import round_down, round_up
 
 

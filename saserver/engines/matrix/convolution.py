@@ -8,7 +8,8 @@ from scipy import fft
 
 from saserver.engines.matrix.equations import Links
 from saserver.engines.matrix.orders import Terms
-from saserver.engines.matrix.rounding import EPSILON, Floats
+from saserver.engines.matrix.rounding import Floats
+from saserver.markov.rounding import EPSILON
 from saserver.monitor import Monitor
 from saserver.statespace.graph import Indices
 

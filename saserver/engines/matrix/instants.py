@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from saserver.engines.matrix.rounding import EPSILON, Floats
+from saserver.engines.matrix.rounding import Floats
+from saserver.markov.rounding import EPSILON
 from saserver.monitor import Monitor
 from saserver.statespace.graph import Indices, offsets, ranges
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from saserver.engines.matrix.atoms import exit_atoms, running_after
 from saserver.engines.matrix.quadrature import DEVIATION, EDGE, LATE, MASS, STRAY, continuous_tables
-from saserver.engines.matrix.rounding import EPSILON, Floats
+from saserver.engines.matrix.rounding import Floats
+from saserver.markov.rounding import EPSILON
 from saserver.monitor import Monitor
 from saserver.statespace.exploration import clears_with_graphs
 from saserver.statespace.graph import Indices

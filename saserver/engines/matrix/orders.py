@@ -13,7 +13,8 @@ import numpy as np
 from saserver.engines.matrix.instants import END, RADIUS, START
 from saserver.engines.matrix.kernels import Kernel
 from saserver.engines.matrix.quadrature import BLUR, EDGE, LATE, MASS, STRAY
-from saserver.engines.matrix.rounding import EPSILON, Floats
+from saserver.engines.matrix.rounding import Floats
+from saserver.markov.rounding import EPSILON
 
 PADDING = 2  # sequences are this much longer than their kernel
 

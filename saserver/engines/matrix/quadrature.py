@@ -10,7 +10,8 @@ from fractions import Fraction
 import numpy as np
 
 from saserver.engines.matrix.chords import Chords, MeshedLaw, Products
-from saserver.engines.matrix.rounding import EPSILON, Floats
+from saserver.engines.matrix.rounding import Floats
+from saserver.markov.rounding import EPSILON
 from saserver.monitor import Monitor
 from saserver.statespace.races import Race
 

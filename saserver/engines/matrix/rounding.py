@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from saserver.markov.rounding import EPSILON
+
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-EPSILON = 2.0**-52  # twice the relative error of one operation
 UNDERFLOW = 1e-140  # above all that is lost where numbers, or their squares in a norm, underflow
 
 

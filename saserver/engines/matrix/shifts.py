@@ -11,9 +11,10 @@ from saserver.engines.matrix.instants import END, RADIUS, START
 from saserver.engines.matrix.kernels import Kernel
 from saserver.engines.matrix.orders import MASSES, with_errors
 from saserver.engines.matrix.partition import Partitioned
-from saserver.engines.matrix.rounding import EPSILON, Floats
+from saserver.engines.matrix.rounding import Floats
 from saserver.engines.matrix.signals import CELLS, POINTS
 from saserver.engines.matrix.tape import Tape
+from saserver.markov.rounding import EPSILON
 from saserver.monitor import Monitor
 from saserver.statespace.graph import Indices, offsets, ranges
 

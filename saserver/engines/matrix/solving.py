@@ -10,13 +10,14 @@ from saserver.engines.base import Estimate
 from saserver.engines.matrix.equations import Equations
 from saserver.engines.matrix.grids import cells_for
 from saserver.engines.matrix.instants import RADIUS
-from saserver.engines.matrix.rounding import EPSILON, Ball, Floats, ball
+from saserver.engines.matrix.rounding import Ball, Floats, ball
 from saserver.engines.matrix.signals import CELLS, POINTS, Grid
 from saserver.engines.matrix.stepping import Block, Pass
 from saserver.engines.matrix.strategy import Adviser
 from saserver.engines.matrix.system import Method, System
 from saserver.engines.matrix.traces import Trace, bounds_of
 from saserver.engines.matrix.unfolding import Unfolding
+from saserver.markov.rounding import EPSILON
 from saserver.markov.untimed import NodeBounds
 from saserver.monitor import Monitor
 from saserver.results import round_down, round_up

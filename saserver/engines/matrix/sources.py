@@ -10,8 +10,9 @@ from saserver.engines.matrix.equations import BEFORE, INSIDE, Equations
 from saserver.engines.matrix.instants import END, RADIUS, START, Mixtures
 from saserver.engines.matrix.kernels import GriddedRace, Kernel
 from saserver.engines.matrix.quadrature import BLUR, LATE, MASS, STRAY
-from saserver.engines.matrix.rounding import EPSILON, Ball, Floats, ball, tails
+from saserver.engines.matrix.rounding import Ball, Floats, ball, tails
 from saserver.engines.matrix.signals import Columns
+from saserver.markov.rounding import EPSILON
 from saserver.model.measures import RewardAt, Until
 from saserver.monitor import Monitor
 from saserver.results import round_down

@@ -10,11 +10,12 @@ from saserver.engines.matrix.instants import END, RADIUS
 from saserver.engines.matrix.kernels import extent
 from saserver.engines.matrix.orders import at_grid_point
 from saserver.engines.matrix.partition import Partitioned
-from saserver.engines.matrix.rounding import EPSILON, Floats
+from saserver.engines.matrix.rounding import Floats
 from saserver.engines.matrix.shifts import Comb, add_shifted
 from saserver.engines.matrix.signals import CELLS, POINTS, Columns
 from saserver.engines.matrix.system import System, flat
 from saserver.engines.matrix.tape import Tape
+from saserver.markov.rounding import EPSILON
 from saserver.monitor import Monitor
 
 CALL_CELLS = 2000  # this many cells of links cost about as much as the calls of one sweep over a block

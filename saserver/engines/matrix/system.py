@@ -9,9 +9,10 @@ from saserver.engines.matrix.equations import Equations
 from saserver.engines.matrix.instants import END, RADIUS
 from saserver.engines.matrix.kernels import Effort, gridded
 from saserver.engines.matrix.orders import SECOND, Order
-from saserver.engines.matrix.rounding import EPSILON, Ball, Floats
+from saserver.engines.matrix.rounding import Ball, Floats
 from saserver.engines.matrix.shifts import add_shifted, shifts
 from saserver.engines.matrix.signals import Columns, Grid, Signals
+from saserver.markov.rounding import EPSILON
 from saserver.monitor import Monitor
 
 

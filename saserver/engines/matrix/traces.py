@@ -5,9 +5,10 @@ from fractions import Fraction
 import numpy as np
 
 from saserver.engines.matrix.instants import END, RADIUS, START
-from saserver.engines.matrix.rounding import EPSILON, UNDERFLOW, Floats
+from saserver.engines.matrix.rounding import UNDERFLOW, Floats
 from saserver.engines.matrix.signals import CELLS, POINTS
 from saserver.engines.matrix.stepping import Block
+from saserver.markov.rounding import EPSILON
 from saserver.results import Curve, round_down, round_up
 
 _MOST_POINTS = 1 << 20

@@ -18,11 +18,12 @@ from saserver.engines.matrix.atoms import exit_atoms
 from saserver.engines.matrix.convolution import Stage, additions
 from saserver.engines.matrix.equations import Equations
 from saserver.engines.matrix.instants import END, RADIUS, START
-from saserver.engines.matrix.rounding import EPSILON, Floats
+from saserver.engines.matrix.rounding import Floats
 from saserver.engines.matrix.shifts import weighted
 from saserver.engines.matrix.signals import CELLS, Columns, Moments
 from saserver.engines.matrix.stepping import Block
 from saserver.engines.matrix.system import System, flat
+from saserver.markov.rounding import EPSILON
 from saserver.monitor import Monitor
 
 _MOST_STEPS = 200_000

@@ -31,6 +31,10 @@ _OTHER_FAMILIES = (
     "StudentT",
 )
 _DEEPEST = 50
+_NEGATIVE = (
+    "A `Normal` sample can be negative, and a delay cannot. Pass it to a function that draws again, "
+    "`f(s) = ite(0 ≤ s, s, f(Normal(…)))`, or use `LogNormal`."
+)
 
 
 class Component(NamedTuple):
@@ -56,7 +60,9 @@ def read_law(reader: Reader, node: Json) -> str:
     return mixture(list(_components(reader, node, ONE, ZERO, 0)))
 
 
-def _components(reader: Reader, node: Json, weight: Term, shift: Term, depth: int) -> Iterator[Component]:
+def _components(
+    reader: Reader, node: Json, weight: Term, shift: Term, depth: int, is_cut: bool = False
+) -> Iterator[Component]:
     """A sum with a sample shifts it, and an `ite` mixes."""
     if depth > _DEEPEST:
         raise node.fault("limit-exceeded", f"A sample is nested at most {_DEEPEST} levels deep. Write it flatter.")
@@ -64,17 +70,21 @@ def _components(reader: Reader, node: Json, weight: Term, shift: Term, depth: in
         yield Component(weight, fixed_delay(apply("+", shift, reader.number(node))))
     elif node.operator == "ite":
         chance = _chance(reader, node["if"])
-        yield from _components(reader, node["then"], apply("*", weight, chance), shift, depth + 1)
-        yield from _components(reader, node["else"], apply("*", weight, apply("-", ONE, chance)), shift, depth + 1)
+        yield from _components(reader, node["then"], apply("*", weight, chance), shift, depth + 1, is_cut)
+        yield from _components(
+            reader, node["else"], apply("*", weight, apply("-", ONE, chance)), shift, depth + 1, is_cut
+        )
     elif node.operator == "+":
         plain, sample = sorted((node["left"], node["right"]), key=samples)
-        yield from _components(reader, sample, weight, apply("+", shift, reader.number(plain)), depth + 1)
+        yield from _components(reader, sample, weight, apply("+", shift, reader.number(plain)), depth + 1, is_cut)
     else:
         if node.operator == "call":
             law = _truncated(reader, node, depth)
             law = law if shift == ZERO else f"mixture(1: {law})"  # `shifted` comes before `on`
         else:
             law = _stretched(reader, node) if node.operator == "*" else _family(reader, node)
+            if law.startswith("normal(") and not is_cut:
+                raise node.fault("invalid-distribution", _NEGATIVE)
         yield Component(weight, law if shift == ZERO else f"{law} shifted {shift.at(Level.SUM)}")
 
 
@@ -112,7 +122,7 @@ def _truncated(reader: Reader, call: Json, depth: int) -> str:
             and all(test.operator == "≤" and test[own].value == parameters[0] for test, own, _ in sides)
         ):
             ends = [reader.number(test[other]).text for test, _, other in sides]
-            law = mixture(list(_components(reader, call["args"].items[0], ONE, ZERO, depth + 1)))
+            law = mixture(list(_components(reader, call["args"].items[0], ONE, ZERO, depth + 1, is_cut=True)))
             law = f"mixture(1: {law})" if law.endswith("]") else law
             return f"{law} on [{', '.join([*ends, 'inf'][:2])}]"
     raise call.unsupported("this function of a sample", "A function may only draw again until the value fits.")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from saserver.diagnostics import OpenChoice
 from saserver.engines import matrix
 from saserver.engines.base import Aim, Engine, Estimate, Request
 from saserver.monitor import Monitor
@@ -20,8 +21,8 @@ def takes(engine: Engine, task: Task, options: Options, monitor: Monitor) -> boo
     )
 
 
-def open_choice(task: Task, options: Options, monitor: Monitor) -> str | None:
-    return race_graph(task, options, monitor).describe_choice()
+def open_choice(task: Task, options: Options, monitor: Monitor) -> OpenChoice | None:
+    return race_graph(task, options, monitor).first_choice()
 
 
 class Subtask:

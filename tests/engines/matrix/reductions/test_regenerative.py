@@ -169,7 +169,7 @@ REPAIR = """
 def test_choices_between_periods_stay_open():
     best, worst = solved(REPAIR, extreme="max"), solved(REPAIR, extreme="min")
     assert contains(best, Fraction(10, 11)) and [advice.action for advice in best.strategy] == ["hurry"]
-    assert contains(worst, Fraction(10, 12)) and "`wait` and `hurry`" in worst.open_choice
+    assert contains(worst, Fraction(10, 12)) and worst.open_choice.steps == ("wait", "hurry")
 
 
 def test_what_it_refuses():

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 from scipy.sparse import csr_array
 
+from saserver.diagnostics import OpenChoice
 from saserver.distributions.base import Distribution
 from saserver.engines.matrix.reductions.regenerative.exploration import Branch, Exploration, Node, Obstacle
 from saserver.engines.matrix.reductions.regenerative.periods import Endings, Periods
@@ -83,9 +84,9 @@ class Embedding:
         node = self._exploration.nodes[self._points[point]]
         return self._exploration.system.describe(node.key.state), node.moves[place][0]
 
-    def open_choice(self, point: int) -> str:
+    def open_choice(self, point: int) -> OpenChoice:
         (state, first), (_, second) = self.words(point, 0), self.words(point, 1)
-        return f"In {state}, the choice between `{first}` and `{second}` is open"
+        return OpenChoice(state, (first, second))
 
 
 _Choice = tuple[list[Branch], Fraction, Fraction]  # its branches, its mean time, and its rate of reward

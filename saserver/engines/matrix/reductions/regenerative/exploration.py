@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
-from saserver.diagnostics import ModelError
+from saserver.diagnostics import ModelError, OpenChoice
 from saserver.distributions.base import Distribution
 from saserver.monitor import Monitor
 from saserver.options import Options
@@ -75,8 +75,8 @@ class Exploration:
 
     def _check_choice(self, key: Key, moves: tuple[Move, ...]) -> None:
         if len(moves) > 1 and key.aged is not None:
-            choice = f"the choice between `{moves[0].label}` and `{moves[1].label}` is open"
-            raise Obstacle(f"in {self.system.describe(key.state)}, {choice} while {self.clock_name(key.aged)} runs")
+            choice = OpenChoice(self.system.describe(key.state), tuple(move.label for move in moves))
+            raise Obstacle(f"{choice} while {self.clock_name(key.aged)} runs")
 
     def _wait(self, node: Node) -> None:
         key = node.key

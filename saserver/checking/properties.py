@@ -163,6 +163,8 @@ class _Check:
             bracket = answer.brackets[0]
             if choice := bracket.open_choice:
                 message = f"{choice}, so the value may depend on the adversary. To settle it, use `under`."
+                if self._model.shows_samples:
+                    message += " The adversary does not see the sampled delays. One that does may do better or worse."
                 yield replace(diagnostic("open-choice", _capitalised(message), span), choice=choice)
             if bracket.is_sampled and self._options.engine == "auto":
                 cause = (bracket.climb.obstacle or "no other engine applies").rstrip(".")

@@ -79,3 +79,4 @@ class Model:
     rewards: tuple[Reward, ...] = ()
     constants: tuple[tuple[str, Scalar], ...] = ()  # the top-level ones, already folded into the rest
     is_rounded: bool = False  # an irrational constant was rounded, so no result is exact
+    shows_samples: bool = field(default=False, compare=False)  # in its format, adversaries see the sampled delays

@@ -128,3 +128,27 @@ def test_time_progress_need_not_repeat_guards_that_cover_every_case():
 )
 def test_other_uses_of_clocks_are_refused(first, guard, progress, words):
     assert_fault(single(edge("a", "b", first), edge("b", "end", guard=guard), progress=progress), "unsupported", words)
+
+
+def test_a_clock_is_not_reset_by_a_transient_variable_that_starts_at_0():
+    edges = edge("a", "b", "t := 1; c := t @ 1"), edge("b", "end", guard="c >= 3")
+    variables = [*CLOCK, variable("t", "int", transient=True)]
+    assert_fault(single(*edges, progress={"a": False, "b": "c <= 3"}, variables=variables), "unsupported", "but 0")
+
+
+def test_an_operand_that_is_not_read_cannot_fail():
+    start, guard = edge("a", "b", "c := 0"), "n == 0 or (c >= 1 and 1 / n > 0)"
+    progress = {"a": "n > 0 and 1 / n > 0", "b": "n != 0 and (c <= 1 or 1 / n <= 0)"}
+    document = single(start, edge("b", "end", "n := 1", guard=guard), progress=progress, p=reach("n == 1", upper=0))
+    assert_values(results_of(document), p=1)
+    lazy = edge("b", "end", guard="c >= 1")
+    assert_fault(single(start, lazy, progress={"a": progress["a"]}), "unsupported", "lets time pass")
+    assert_fault(single(start, lazy, progress={"a": "1 / n > 0"}), "invalid-value", "by zero", "locations[0]")
+    counting = edge("b", "end", "n := 1", guard="c >= 1")
+    assert_fault(single(start, counting, progress={"a": "1 / n > 0"}), "unsupported", "has no value")
+
+
+def test_an_open_choice_says_that_the_samples_are_hidden():
+    edges = edge("a", "b", "c := 0; x := Uniform(0, 2); n := 1"), edge("a", "end"), edge("b", "end", guard="c >= x")
+    (remark,) = results_of(single(*edges, progress={"a": False, "b": "c <= x"}, p=reach("n == 1")))["p"].diagnostics
+    assert remark.code == "open-choice" and "does not see the sampled delays" in remark.message

@@ -240,3 +240,65 @@ def test_probabilities_that_were_printed_as_decimals_are_scaled_to_1():
 
     assert_values(results_of(thirds(0.3333333333333333)), p=Fraction(1, 3))
     assert_fault(thirds(0.333), "invalid-value", "0.999", "$.automata[0].edges[0]")
+
+
+PASSED = [variable("valid", "bool", False, transient=True), variable("data", "int", transient=True)]
+
+
+@pytest.mark.parametrize("value", ["data if valid else 0", "paid()"])
+def test_a_step_reward_reads_what_lies_behind_a_transient_condition(value):
+    functions = [function("paid", "", "5 if valid and data == 5 else 0")]
+    question = mean(value, "steps", reach="n == 1")
+    document = one_step("valid := True; data := 5; n := 1", question, *N, *PASSED, functions=functions)
+    assert_values(results_of(document), p=5)
+
+
+def test_one_partner_may_open_the_way_for_the_value_of_another():
+    parts = {"A": "valid := True", "B": "data := 5", "C": "n := data if valid else 0 @ 1"}
+    automata = [automaton(name, edge("a", "b", do, "go")) for name, do in parts.items()]
+    document = model("ma", *automata, syncs=[("go",) * 3], variables=N + PASSED, ask={"p": reach("n == 5")})
+    assert_values(results_of(document), p=1)
+
+
+def test_partners_conflict_only_where_they_meet():
+    def meeting(first, second):
+        automata = (
+            automaton("A", edge("a", "b", "data := 1; n := 1", "go", guard=first), edge("a", "c", "n := 2", "go")),
+            automaton("B", edge("a", "b", "data := 2", "go", guard=second)),
+        )
+        return results_of(model("ma", *automata, syncs=[("go",) * 2], variables=N + PASSED, ask={"p": reach("n == 2")}))
+
+    assert_values(meeting("n == 1", "n == 0"), p=1)
+    fault = meeting("n == 0", "n == 0")["p"].diagnostics[0]
+    assert fault.code == "conflicting-update" and "data" in fault.message
+
+
+def test_an_element_that_may_be_written_and_one_that_is_do_not_conflict():
+    variables = variable("q", array("int"), "[0, 0]"), variable("n", whole(0, 1), 1)
+    assert_values(results_of(one_step("q[n] := 1; q[0] := 2; n := 0", reach("q == [2, 1]"), *variables)), p=1)
+
+
+def test_a_recursion_on_a_constant_may_end_at_once():
+    functions = [function("f", "k", "1 if k == 0 else k * f(k - 1)")]
+    document = one_step("n := f(K)", reach("n == 1"), *N, functions=functions, constants=[{"name": "K", "type": "int"}])
+    assert_values(results_of(document, K=0), p=1)
+    assert_values(results_of(document, K=3), p=0)
+
+
+def test_an_automaton_may_have_the_name_of_a_constant_and_start_from_a_global_variable():
+    own = {"variables": [{"name": "k", "type": whole("K", 3)}], "restrict-initial": {"exp": expression("k == n")}}
+    document = model(
+        "ma",
+        automaton("K", edge("a", "b", "n := k + 1; k := 3"), **own),
+        variables=[variable("n", whole(0, 9), 2)],
+        constants=[{"name": "K", "type": "int", "value": 1}],
+        ask={"p": reach("n == 3")},
+    )
+    assert_values(results_of(document), p=1)
+
+
+def test_an_irrational_logarithm_gives_no_exact_result():
+    coin = edge("a", [branch("b", "n := 1", "log(3, 2) - 1"), branch("b", "", "2 - log(3, 2)")])
+    found = results_of(model("ma", automaton("A", coin), variables=N, ask={"p": reach("n == 1")}))
+    assert_values(found, p=math.log2(3) - 1)
+    assert found["p"].probabilities[0].exact is None

@@ -47,6 +47,7 @@ def _placed(analysis: Analysis, translation: Translation) -> Analysis:
         mover.moved(analysis.checkable),
         properties=tuple(each.property for each in declared if each.property),
         is_rounded=analysis.checkable.is_rounded or context.is_rounded,
+        shows_samples=context.kind == "sta",
     )
     return replace(
         analysis,

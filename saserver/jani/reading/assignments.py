@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
+from saserver.diagnostics import ModelError
 from saserver.jani.document import Json
 from saserver.jani.reading import terms
 from saserver.jani.reading.expressions import Reader, numeral, typed
@@ -20,6 +21,14 @@ class Assignment(NamedTuple):
     value: Callable[[Reader], Value]
     order: int = 0  # its `index`
     subscripts: tuple[Json, ...] = ()
+
+
+class Conflict(ModelError):
+    def __init__(self, node: Json, cell: str) -> None:
+        super().__init__(
+            *node.fault("conflicting-update", f"One step gives `{cell}` two values at one index.").diagnostics
+        )
+        self.cell = cell
 
 
 @dataclass
@@ -72,20 +81,22 @@ def fixed_assignment(node: Json, reader: Reader, variable: Variable, number: int
 def executed(assignments: Iterable[Assignment], footprint: Footprint | None = None) -> Store:
     store: dict[str, Term] = {}
     for index, group in groupby(sorted(assignments, key=lambda each: each.order), key=lambda each: each.order):
-        level: dict[str, Term] = {}
+        level, sure = dict[str, Term](), dict[str, str]()
         for each in group:
             reader = each.reader.during(store)
             value, subscripts = each.value(reader), [reader.number(node) for node in each.subscripts]
             before = each.reader.during(store).current(each.variable, each.node)
             for cell, old, condition, new in writes(each.variable.cells, before, subscripts, value, each.node):
-                if condition == TRUE and level.get(cell, new).text != new.text:
-                    raise each.node.fault("conflicting-update", f"One step gives `{cell}` two values at one index.")
+                if condition == TRUE and sure.setdefault(cell, new.text) != new.text:
+                    raise Conflict(each.node, cell)
                 level[cell] = terms.cases([(condition, new)], level.get(cell, old))
                 reader.context.spend(1 + len(level[cell].text) // 100, each.node)
             if footprint:
                 # `.sa` compares two values for one plain variable. Any other pair of writes must be worked out.
                 is_plain = each.variable.kind == "state" and isinstance(each.variable.cells, Term)
-                needs = {**dict.fromkeys(reader.seen, index), each.variable: index if is_plain else index + 0.5}
+                # A partner may change a condition that is settled here, and so what else is read.
+                read = reader.seen and reader.seen | reader.block.inputs(each.node)
+                needs = {**dict.fromkeys(read, index), each.variable: index if is_plain else index + 0.5}
                 footprint.include(Footprint({each.variable: index}, needs))
         store = store | level
     return store

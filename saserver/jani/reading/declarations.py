@@ -114,13 +114,14 @@ def _fitting(value: Value, kind: Type, node: Json) -> Value:
 
 def declare_variables(reader: Reader, assigned: Collection[str], sampled: Collection[str]) -> None:
     block = reader.block
-    pinned = dict(_pinned(block.node))
+    pinned, at_start = dict(_pinned(block.node)), _at_start(reader) if block.node.get("restrict-initial") else reader
     for name, node in block.node.named("variables").items():
         node.only("name", "type", "transient", "initial-value")
         if name in block.values:
             raise node["name"].invalid(f"{quoted(name)} is declared twice. Rename one of them.")
         kind, start = read_type(reader, node["type"]), node.get("initial-value") or pinned.get(name)
-        initial = _fitting(reader.constant(start), kind, start) if isinstance(start, Json) else start
+        read = reader.constant if node.get("initial-value") else at_start.value
+        initial = _fitting(read(start), kind, start) if isinstance(start, Json) else start
         if initial is None and kind.low and kind.low == kind.high and not kind.dimensions:
             initial = kind.low
         block.values[name] = _variable(reader, node, kind, initial, name in assigned, name in sampled)
@@ -177,9 +178,8 @@ def _pinned(owner: Json) -> Iterator[tuple[str, Json | Term]]:
                     yield name.value, value
 
 
-def check_initial_state(reader: Reader) -> None:
-    if not (restriction := reader.block.node.get("restrict-initial")):
-        return
+def _at_start(reader: Reader) -> Reader:
+    """Gives each variable that is declared so far its initial value."""
     known = [*(reader.block.outer or reader.block).values.values(), *reader.block.values.values()]
     store = {
         cell.text: value
@@ -187,5 +187,10 @@ def check_initial_state(reader: Reader) -> None:
         if isinstance(each, Variable) and each.kind == "state" and each.initial
         for cell, value in zip(terms.cells(each.cells), terms.cells(each.initial), strict=True)
     }
-    if not reader.during(store).condition(restriction["exp"]).value:
+    return reader.during(store)
+
+
+def check_initial_state(reader: Reader) -> None:
+    restriction = reader.block.node.get("restrict-initial")
+    if restriction and not _at_start(reader).condition(restriction["exp"]).value:
         raise restriction.invalid("The initial values do not satisfy this, so there is no initial state.")

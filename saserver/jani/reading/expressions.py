@@ -1,6 +1,5 @@
 """Checks the types of JANI's expressions, and writes out its functions and arrays."""
 
-from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -168,7 +167,9 @@ class Reader:
             return apply("log", left)
         # Rounded to 40 places, so that the floor of log(8)/log(2) is 3.
         scaled = apply("*", apply("/", apply("log", left), apply("log", right)), _LOG_SCALE)
-        return apply("/", apply("floor", apply("+", scaled, literal(Fraction(1, 2)))), _LOG_SCALE)
+        rounded = apply("/", apply("floor", apply("+", scaled, literal(Fraction(1, 2)))), _LOG_SCALE)
+        self.context.is_rounded |= rounded.value is not None and rounded.value.denominator != 1
+        return rounded
 
     def _unary(self, node: Json, depth: int) -> Term:
         operand = self.number(node["exp"], depth)
@@ -210,7 +211,7 @@ class Reader:
         return elements
 
     def function(self, call: Json) -> Function:
-        known = ChainMap(self.block.functions, (self.block.outer or self.block).functions)
+        known = self.block.visible_functions
         return known[call["function"].one_of(known, "function")]
 
     def _call(self, node: Json, depth: int) -> Value:
@@ -219,9 +220,13 @@ class Reader:
         if len(given) != len(parameters):
             raise node.invalid(f"This function takes {len(parameters)} arguments, but is given {len(given)}.")
         arguments = [self.value(argument, depth) for argument in given]
-        if function in self.calls:
-            what = "recursion on an argument"
-            arguments = [terms.mapped(each, lambda cell: self.context.freeze(cell, node, what)) for each in arguments]
+        if function.is_recursive:
+
+            def frozen(cell: Term) -> Term:
+                is_free = cell.value is None and function not in self.calls
+                return cell if is_free else self.context.freeze(cell, node, "recursion on an argument")
+
+            arguments = [terms.mapped(each, frozen) for each in arguments]
         bound = dict(zip(parameters, arguments, strict=True))
         inner = replace(self, block=function.home, bound=bound, calls=(*self.calls, function))
         result = inner.value(function.node["body"], depth + 1)

@@ -25,7 +25,7 @@ def automaton_lines(
         head = f"{'initial ' * (location == element.initial)}location {location}"
         body = [*indented(bodies[location]), Line("}", node)] if bodies[location] else []
         lines += [Line(f"{head} {{" if body else head, node), *body]
-    own_prefix = re.compile(rf"(?<![^ (!^]){re.escape(element.name)}\.")
+    own_prefix = re.compile(rf"(?<![^ (!^]){re.escape(element.name)}\.(?!\.)")
     yield Line(f"automaton {element.name} {{", block.node)
     yield from indented([Line(own_prefix.sub("", text), origin) for text, origin in lines])
     yield Line("}", block.node)

@@ -122,9 +122,9 @@ class PropertyReader:
         return Measure(f"R{{{self._reward(node['exp'], ways)}}}{end}", operand)
 
     def _reward(self, node: Json, ways: set[str]) -> str:
-        per_time, probe = self.reader.number(node) if "time" in ways else ZERO, self.reader.during({})
-        probe.number(node)
-        watched = {cell.text for variable in probe.seen for cell in terms.cells(variable.cells)}
+        per_time = self.reader.number(node) if "time" in ways else ZERO
+        self.reader.during({}).number(node)  # for its faults
+        watched = {cell.text for variable in self.reader.block.inputs(node) for cell in terms.cells(variable.cells)}
         key = per_time.text, node.source.text[node.start : node.end] if "steps" in ways else None
         if key not in self.rewards:
             name = self._names.fresh(node.value if type(node.value) is str else "earned")

@@ -1,7 +1,9 @@
 """What the names of a JANI file stand for, and what all parts of its translation share."""
 
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from saserver.diagnostics import Diagnostic
@@ -37,6 +39,10 @@ class Function:
     home: "Block"
     formula: tuple[str, Term] | None = None  # without parameters: its definition, and its name in `.sa`
 
+    @cached_property
+    def is_recursive(self) -> bool:
+        return self in self.home.mentions(self.node["body"])
+
 
 @dataclass(eq=False)
 class Block:
@@ -67,6 +73,28 @@ class Block:
     def variable(self, node: Json) -> Variable | None:
         found = self.owner(node.value).values.get(node.value) if type(node.value) is str else None
         return found if isinstance(found, Variable) else None
+
+    def mentions(self, node: Json) -> set[Variable | Function]:
+        """All that an expression may read or call, whichever way its conditions go."""
+        found: set[Variable | Function] = set()
+        pending = [(self, node)]
+        while pending:
+            block, whole = pending.pop()
+            for part in whole.walk():
+                if part.key != "function":
+                    if part.key != "op" and (variable := block.variable(part)):
+                        found.add(variable)
+                elif (called := block.visible_functions.get(part.text)) and called not in found:
+                    found.add(called)
+                    pending.append((called.home, called.node["body"]))
+        return found
+
+    def inputs(self, node: Json) -> set[Variable]:
+        return {each for each in self.mentions(node) if isinstance(each, Variable)}
+
+    @property
+    def visible_functions(self) -> Mapping[str, Function]:
+        return ChainMap(self.functions, (self.outer or self).functions)
 
 
 @dataclass(eq=False)

@@ -13,10 +13,10 @@ from typing import NamedTuple
 from saserver.diagnostics import diagnostic
 from saserver.jani.document import Json
 from saserver.jani.reading import terms
-from saserver.jani.reading.assignments import Footprint, executed
+from saserver.jani.reading.assignments import Conflict, Footprint, executed
 from saserver.jani.reading.automata import Destination, Edge, Element
 from saserver.jani.reading.scopes import Context, Store
-from saserver.jani.reading.terms import ONE, Term, apply
+from saserver.jani.reading.terms import ONE, ZERO, Term, apply
 from saserver.jani.reading.waiting import Wait
 
 Outcomes = list[tuple[Term, Store]]  # each with its probability
@@ -182,11 +182,22 @@ def _merged(context: Context, parties: list[Party], tangled: Collection[Edge]) -
     changed = {
         edge: replace(edge, destinations=[replace(edge.destinations[0], probability=ONE, store={})]) for edge in edges
     }
+    (other,) = changed[next(edge for edge in edges if edge is not carrier)].destinations
+
+    def store(together: Sequence[Destination]) -> Store:
+        try:
+            return executed(assignment for each in together for assignment in each.assignments)
+        except Conflict as conflict:  # a fault only of a run that takes this step: there the two edges will disagree
+            name, block = conflict.cell.rpartition(".")[2], parties[0].element.reader.block
+            (flag,) = terms.cells(block.helper(f"conflict_on_{name}", "0..1", ZERO, carrier.node).cells)
+            other.store = {**other.store, flag.text: ZERO}
+            return {flag.text: ONE}
+
     changed[carrier].destinations = [
         replace(
             together[edges.index(carrier)],
             probability=apply("*", *(each.probability for each in together)),
-            store=executed(assignment for each in together for assignment in each.assignments),
+            store=store(together),
         )
         for together in product(*(edge.destinations for edge in edges))
     ]

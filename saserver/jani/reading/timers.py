@@ -114,7 +114,7 @@ class _Builder:
         """The law with which the destination sets the timer, if it does."""
         bound, reader = self._timer.bound, self._element.reader
         reset, sampling = _last(destination, self._timer.clock), _last(destination, bound)
-        if reset and reader.number(reset.node["value"]).settled != 0:
+        if reset and (reader.number(reset.node["value"]).settled != 0 or self._block.inputs(reset.node["value"])):
             raise reset.node.unsupported("setting a clock to anything but 0")
         if isinstance(bound, Term):
             return fixed_delay(bound) if reset else None

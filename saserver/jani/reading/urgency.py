@@ -15,7 +15,7 @@ from saserver.jani.reading.scopes import Context, Variable
 from saserver.jani.reading.steps import Vector
 from saserver.jani.reading.terms import TRUE, Term, apply
 from saserver.jani.reading.timers import Clock
-from saserver.jani.reading.waiting import Timer, Wait, joined, waits
+from saserver.jani.reading.waiting import Shield, Timer, Wait, joined, waits
 from saserver.model.automata import Network
 from saserver.model.expressions import FALSE
 from saserver.model.measures import Until
@@ -50,7 +50,8 @@ def match_by_form(context: Context, stops: list[Stop], vectors: list[Vector], el
 
     def form(*parts: tuple[Element, str, Wait]) -> tuple[frozenset[Term], frozenset[Timer]]:
         whole = joined(tuple(wait for *_, wait in parts))
-        return frozenset({*whole.conditions, *(places[part[:2]] for part in parts)} - {TRUE}), frozenset(whole.timers)
+        conditions = (each for each in whole.conditions if not isinstance(each, Shield))
+        return frozenset({*conditions, *(places[part[:2]] for part in parts)} - {TRUE}), frozenset(whole.timers)
 
     needed = set()
     for vector in vectors:
@@ -79,6 +80,8 @@ def _mirrored(element: Element, variable: Variable) -> dict[str, Term] | None:
     values = {element.initial: initial.settled}
     for edge in element.edges:
         for each in edge.destinations:
+            if any(it.variable is variable and it.reader.block.inputs(it.node["value"]) for it in each.assignments):
+                return None
             if cell.text in each.store or each.target != edge.source:
                 value = each.store.get(cell.text, cell).settled
                 if value is None or values.setdefault(each.target, value) != value:
@@ -106,7 +109,10 @@ def check_states(
             raise element.locations[location].unsupported(
                 "`time-progress` with a bound that no edge waits for", _REMEDY
             )
-        claim = analysis.formula(terms.all_of(Term(f"{element.name}.{location}", True), wait.guard).text).formula
+        try:
+            claim = analysis.formula(terms.all_of(Term(f"{element.name}.{location}", True), wait.guard).text).formula
+        except ModelError as fault:
+            raise element.locations[location].fault(fault.diagnostics[0].code, fault.diagnostics[0].message) from None
         assert isinstance(claim, Initially)
         tests.append((reader(claim.condition), {numbers[clocks[timer].name] for timer in wait.timers}))
     system = System(Task(network, Until(FALSE, FALSE), None), whole=True)
@@ -115,7 +121,10 @@ def check_states(
         moves = system.all_moves(state)
         if not state.maybe_zero:
             held = system.stepper.held(state)
-            stopping = [timers for holds, timers in tests if holds(state)]
+            try:
+                stopping = [timers for holds, timers in tests if holds(state)]
+            except ModelError:
+                raise _Mismatch(f"a `time-progress` that has no value in {system.describe(state)}") from None
             # A clock that no edge waits for any more is not followed, so it may have expired or not.
             must, may = (
                 any(timers - unknown <= state.expired for timers in stopping)

@@ -1,5 +1,6 @@
 """Takes a guard or a `time-progress` apart into conditions on the variables, and clocks that have expired."""
 
+import re
 from collections.abc import Iterator
 from itertools import product
 from math import prod
@@ -13,6 +14,7 @@ from saserver.jani.reading.terms import Term
 
 _MIRRORED = {"<": ">", "≤": "≥", ">": "<", "≥": "≤"}
 _NEGATED = {"<": "≥", "≤": ">", ">": "≤", "≥": "<"}
+_MAY_FAIL = re.compile(r"/|\^|\b(?:mod|log|exp|select)\(")
 _DEEPEST = 50
 _FORM = "A guard may wait for `clock ≥ bound`, and `time-progress` for `clock ≤ bound`."
 
@@ -22,6 +24,10 @@ class Timer(NamedTuple):
 
     clock: Variable
     bound: Variable | Term  # a sample, or a constant
+
+
+class Shield(Term):
+    """That an earlier way does not hold. It takes nothing from the ways' union, and keeps a later one from a fault."""
 
 
 class Wait(NamedTuple):
@@ -36,8 +42,8 @@ class Wait(NamedTuple):
 
 
 def joined(parts: tuple[Wait, ...]) -> Wait:
-    conditions = dict.fromkeys(condition for part in parts for condition in part.conditions)
-    return Wait(tuple(conditions), tuple(dict.fromkeys(timer for part in parts for timer in part.timers)))
+    conditions = {(type(condition), condition): condition for part in parts for condition in part.conditions}
+    return Wait(tuple(conditions.values()), tuple(dict.fromkeys(timer for part in parts for timer in part.timers)))
 
 
 def waits(reader: Reader, node: Json, is_guard: bool = True) -> list[Wait]:
@@ -65,13 +71,26 @@ def _ways(reader: Reader, node: Json, holds: bool, is_guard: bool, depth: int) -
             for at, part in enumerate(parts)
         ]
         reader.context.spend(prod(map(len, ways)) * len(ways) if is_conjunction else 0, node)
-        yield from map(joined, product(*ways)) if is_conjunction else (way for each in ways for way in each)
+        yield from map(joined, product(*ways)) if is_conjunction else _shielded(reader, node, ways)
     elif is_timed:
         yield Wait(timers=(_timer(reader, node, holds, is_guard),))
     else:
         condition = reader.condition(node) if holds else terms.negation(reader.condition(node))
         if condition.settled is not False:
             yield Wait() if condition.settled else Wait((condition,))
+
+
+def _shielded(reader: Reader, node: Json, ways: list[list[Wait]]) -> Iterator[Wait]:
+    """The ways of each operand of an `or`, which reads an operand only if those before it are false."""
+    shields: list[Term] = []
+    for way in (way for each in ways for way in each):
+        if _MAY_FAIL.search(way.guard.text):
+            reader.context.spend(len(shields), node)
+            yield way._replace(conditions=(*shields, *way.conditions))
+        else:
+            yield way
+        if not way.timers:
+            shields.append(Shield(*terms.negation(way.guard)))
 
 
 def _timer(reader: Reader, node: Json, holds: bool, is_guard: bool) -> Timer:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from saserver.distributions.base import Time
 
 PRECISION = 256
+MASS_BITS = 180  # enough for the 50 digits of a rounded mass
 _MOST_PRECISION = 4096
 _LEAST_MASS = Fraction(1, 10**10_000)
 

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
     from saserver.distributions.base import Enclosure, Floats, Mask, Time
 
-_BITS = 180  # enough for an atom's 50 digits
 _LEAST_DIRECT, _MOST_CANCELLATION = 1e-12, 32
 
 
@@ -48,8 +47,10 @@ class Truncated(Enclosed):
         if not self._kept_atoms:
             return ()
         with flint.ctx.workprec(balls.PRECISION):
-            factor = balls.rounded_mass(balls.ball(self._atom_mass) / self._total) / self._atom_mass
-        return tuple((point, mass * factor) for point, mass in self._kept_atoms)
+            of_atoms, rest = balls.ball(self._atom_mass) / self._total, self.mass(self.start, self.end)
+            # The smaller share is rounded, so that both keep their digits.
+            share = 1 - balls.rounded_mass(rest) if rest < of_atoms else balls.rounded_mass(of_atoms)
+        return tuple((point, mass * share / self._atom_mass) for point, mass in self._kept_atoms)
 
     @cached_property
     def breakpoints(self) -> tuple[Fraction, ...]:
@@ -98,7 +99,7 @@ class Truncated(Enclosed):
         start, end = max(start, self.start), min(end, self.end)
         if start >= end:
             return flint.arb(0)
-        return balls.refined(lambda: self.inner.mass(start, end), min(flint.ctx.prec, _BITS)) / self._total
+        return balls.refined(lambda: self.inner.mass(start, end), min(flint.ctx.prec, balls.MASS_BITS)) / self._total
 
     def moment(self, start: Time, end: Time) -> arb:
         start, end = max(start, self.start), min(end, self.end)
@@ -134,7 +135,9 @@ class Truncated(Enclosed):
 
     @cached_property
     def _total(self) -> arb:
-        return balls.refined(lambda: self.inner.mass(self.start, self.end) + balls.ball(self._atom_mass), _BITS)
+        return balls.refined(
+            lambda: self.inner.mass(self.start, self.end) + balls.ball(self._atom_mass), balls.MASS_BITS
+        )
 
     @cached_property
     def _factor(self) -> dict[int, float]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import TypeAlias
 
@@ -16,7 +17,7 @@ from saserver.distributions.functions.signs import Run, Signs, overlaid
 from saserver.distributions.functions.terms import ONE, ZERO, Term
 from saserver.distributions.libraries import flint
 from saserver.model import expressions
-from saserver.model.arithmetic import OPERATORS, show
+from saserver.model.arithmetic import OPERATORS, Rounded, show
 from saserver.model.expressions import FALSE, TRUE, Constant, Expression, Operation
 
 Runs: TypeAlias = list[Run[Term]]
@@ -64,6 +65,10 @@ class Cutter:
     def _applied(self, operator: str, start: Fraction, end: Time, parts: list[Term]) -> Runs:
         first, *others = parts
         self._signs.spend(max(map(terms.size, parts)) ** 2 // 2)
+        values = list(map(terms.value_of, parts))
+        if operator in ("sqrt", "^", "exp", "log") and None not in values:
+            with suppress(ModelError):  # which is raised below, with a better message
+                self._signs.exact &= not isinstance(OPERATORS[operator](*values), Rounded)
         if operator in _COMPARISONS:
             signs = self._signs(terms.subtract(first, others[0]), start, end)
             return [Run(a, b, ONE if OPERATORS[operator](sign, 0) else ZERO) for a, b, sign in signs]

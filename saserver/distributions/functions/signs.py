@@ -11,6 +11,7 @@ from typing import Generic, NamedTuple, TypeVar
 from saserver.distributions import balls, polynomials
 from saserver.distributions.base import Time
 from saserver.distributions.functions import terms
+from saserver.distributions.functions.cancelling import cancelled
 from saserver.distributions.functions.germs import settled
 from saserver.distributions.functions.terms import EQUAL, Node, Term
 from saserver.distributions.libraries import flint
@@ -21,6 +22,8 @@ U = TypeVar("U")
 
 _ORDER = 8
 _ROOT_WIDTH = Fraction(1, 2**170)
+_ODD_SHARES = Fraction(61, 997), Fraction(523, 1009), Fraction(947, 1013)
+_MOST_BITS = 20_000
 _WORK = 150_000  # evaluations of a node, which take about a second
 
 
@@ -62,7 +65,7 @@ def distinct(times: list[Time]) -> list[Time]:
 
 
 class Signs:
-    """Finds signs within one budget of work, and notes whether an irrational root was rounded."""
+    """Finds signs within one budget of work, and notes whether an irrational number was rounded."""
 
     def __init__(self) -> None:
         self.exact = True
@@ -100,9 +103,9 @@ class Signs:
         return [run._replace(value=(value > 0) - (value < 0)) for run, value in zip(runs, values, strict=True)]
 
     def _searched(self, term: Term, start: Fraction, end: Time) -> list[Run[int]]:
+        if isinstance(term, Node) and _vanishes(term, start, end):
+            return [Run(start, end, 0)]
         with flint.ctx.workprec(balls.PRECISION):
-            if _vanishes(term, Run(start, end, 0).inside):
-                return [Run(start, end, 0)]
             (first, early), (last, late) = (
                 settled(lambda approach: approach.sign(term), *ends) for ends in ((start, end), (end, start))
             )
@@ -146,10 +149,31 @@ def _sign(term: Term, start: Fraction, end: Fraction) -> int | None:
     return 0 if centred.is_finite() and centred.abs_upper() <= 16 * expansion[0].rad() else None
 
 
-def _vanishes(term: Term, time: Fraction) -> bool:
-    """Whether a sum has cancelled: all its first terms are lost in rounding."""
-    expansion = terms.series(term, balls.ball(time), _ORDER).coeffs()
-    return isinstance(term, Node) and all(coefficient.contains(0) and coefficient < 1e-60 for coefficient in expansion)
+def _vanishes(term: Node, start: Fraction, end: Time) -> bool:
+    """Whether a sum is 0 throughout. Where algebra does not show that, as for exp(2*t) − exp(t)^2, it must be lost in
+    rounding at three odd times, with enough bits to see its smallest part beside its largest.
+    """
+    width = Fraction(1) if end == math.inf else Fraction(end) - start
+    for time in (start + width * share for share in _ODD_SHARES):
+        with flint.ctx.workprec(balls.PRECISION):
+            if not terms.at(term, time).contains(0):
+                return False
+            bits = 4 * (balls.PRECISION + _scale(term, time))
+        if cancelled(term) == terms.ZERO:
+            return True
+        if bits > _MOST_BITS:
+            return False
+        with flint.ctx.workprec(bits):
+            if not (value := terms.at(term, time)).contains(0) or not value.rad() < flint.arb(2) ** (-bits // 2):
+                return False
+    return True
+
+
+def _scale(term: Term, time: Fraction) -> int:
+    """How far from 1 its parts lie, in bits."""
+    value = abs(terms.at(term, time))
+    own = math.ceil(2 * min(float(abs(value.log())), _MOST_BITS)) if value > 0 else 0
+    return max(own, *(_scale(part, time) for part in term.operands)) if isinstance(term, Node) else own
 
 
 def _has_no_root(polynomial: Polynomial, start: Fraction, end: Time) -> bool:

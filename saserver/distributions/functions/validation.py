@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from fractions import Fraction
+from itertools import pairwise
 
 from saserver.diagnostics import ModelError
 from saserver.distributions import balls, polynomials
@@ -13,8 +13,10 @@ from saserver.distributions.composition import mixed
 from saserver.distributions.enclosed import Enclosed
 from saserver.distributions.faults import invalid, sized
 from saserver.distributions.functions import terms
+from saserver.distributions.functions.cancelling import cancelled
 from saserver.distributions.functions.formula import Formula, Section
 from saserver.distributions.functions.germs import settled
+from saserver.distributions.functions.jumps import may_be_rounded, slight_jump
 from saserver.distributions.functions.sections import Cutter, Runs
 from saserver.distributions.functions.signs import Run, Signs
 from saserver.distributions.functions.terms import EQUAL, Term
@@ -40,6 +42,7 @@ def from_function(family: str, function: Expression, start: Fraction, end: Time)
 
 
 def _from_pdf(runs: Runs, signs: Signs) -> Enclosed:
+    runs = [run._replace(value=cancelled(run.value)) for run in runs]
     for run in runs:
         for part in _negative(run, signs):
             value = _shown(_limit(run.value, part.inside, part.end))
@@ -70,16 +73,22 @@ def _require_total(total: Time, tolerance: Fraction) -> None:
 
 
 def _from_cdf(function: Expression, runs: Runs, signs: Signs) -> Enclosed:
-    limits = [(_limit(term, start, end), _limit(term, end, start)) for start, end, term in runs]
     tolerance = EQUAL if all(isinstance(run.value, tuple) for run in runs) else _NEARLY
-    first = _end_value(function, runs[0].start, limits[0][0], 0, tolerance)
-    last = _end_value(function, runs[-1].end, limits[-1][1], 1, tolerance)
     times = [*(run.start for run in runs), runs[-1].end]
-    steps = zip(times, [first, *(after for _, after in limits)], [*(before for before, _ in limits), last], strict=True)
-    atoms = [atom for step in steps for atom in _jump(*step)]
+    # At each of the times, the cdf's limits from the left and from the right:
+    befores, afters = [_limit(term, end, start) for start, end, term in runs], [_limit(t, a, b) for a, b, t in runs]
+    first, head = _end_value(function, times[0], runs[0].value, afters[0], 0, tolerance)
+    last, tail = _end_value(function, times[-1], runs[-1].value, befores[-1], 1, tolerance)
+    befores, afters = [first, *befores], [*afters, last]
+    is_rounded, atoms = not signs.exact or may_be_rounded(function), list[Atom]()
+    for at, (time, forms) in enumerate(zip(times, pairwise([head, *(run.value for run in runs), tail]), strict=True)):
+        mass = _jump(time, befores[at], afters[at])
+        if not mass and forms[0] != forms[1] and (mass := slight_jump(*forms, Fraction(time), is_rounded)):
+            befores[at] = afters[at] - mass
+        atoms += [(Fraction(time), mass)] if mass else []
     sections = []
-    for (start, end, term), (earlier, later) in zip(runs, limits, strict=True):
-        slope = Run(start, end, terms.derivative(term))
+    for (start, end, term), earlier, later in zip(runs, afters, befores[1:], strict=False):
+        slope = Run(start, end, cancelled(terms.derivative(term)))
         for part in _negative(slope, signs):
             top, bottom = _limit(term, part.start, part.end), _limit(term, part.end, part.start)
             raise invalid(
@@ -93,19 +102,23 @@ def _from_cdf(function: Expression, runs: Runs, signs: Signs) -> Enclosed:
         return piecewise(atoms, pieces, exact)
     of_atoms = sum((mass for _, mass in atoms), Fraction(0))
     parts = [(of_atoms, piecewise(atoms, exact=False))] if atoms else []
-    return mixed([(max(Fraction(last - first) - of_atoms, EQUAL), Formula(tuple(sections))), *parts])
+    rest = Fraction(last - first) - of_atoms
+    return mixed([(rest if rest > 0 else EQUAL, Formula(tuple(sections))), *parts])
 
 
-def _end_value(function: Expression, time: Time, limit: Time, wanted: int, tolerance: Fraction) -> Time:
-    """The cdf at an end of its interval. It differs from the limit if the function jumps there."""
-    if wanted - tolerance <= limit <= wanted + tolerance:
-        return limit
+def _end_value(
+    function: Expression, time: Time, term: Term, limit: Time, wanted: int, tolerance: Fraction
+) -> tuple[Time, Term]:
+    """The cdf at an end of its interval, and its form there. They differ from those beside it if it may jump."""
     try:
         value = substitute(function, lambda _: Constant(time)) if isinstance(time, Fraction) else None
     except ModelError:
         value = None
-    if value == Constant(wanted):
-        return Fraction(wanted)
+    is_near = wanted - tolerance <= limit <= wanted + tolerance
+    if value == Constant(wanted) and (0 <= limit <= 1 or not is_near):
+        return Fraction(wanted), terms.number(wanted)
+    if is_near:
+        return limit, term
     remedy = "Change the function or the interval."
     if wanted == 0 and 0 < limit <= 1:
         remedy = f"Did you mean a function of t - {_shown(time)}? " * (time > 0) + "For an atom there, use `mixture`."
@@ -114,13 +127,12 @@ def _end_value(function: Expression, time: Time, limit: Time, wanted: int, toler
     )
 
 
-def _jump(time: Time, before: Time, after: Time) -> Iterator[Atom]:
+def _jump(time: Time, before: Time, after: Time) -> Fraction:
     if not after - before >= -EQUAL or after == math.inf:
         raise invalid(
             f"A cdf must rise from 0 to 1, but this one goes from {_shown(before)} to {_shown(after)} {_where(time)}."
         )
-    if after - before > EQUAL:
-        yield Fraction(time), Fraction(after - before)
+    return Fraction(after - before if after - before > EQUAL else 0)
 
 
 def _negative(run: Run[Term], signs: Signs) -> list[Run[int]]:

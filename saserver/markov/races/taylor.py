@@ -108,7 +108,8 @@ def _cdf(law: Distribution, time: arb, order: int, within: Fraction) -> arb_seri
 
 
 def _atoms_before(law: Distribution, time: Fraction) -> arb:
-    return arb(rational(sum((mass for point, mass in law.atoms if point < time), Fraction(0))))
+    """An irrational mass was rounded, which shows in 1 − F far out in the tail."""
+    return arb(rational(sum((mass for point, mass in law.atoms if point < time), Fraction(0)))) * arb(1, 1e-49)
 
 
 def _density(way: Exit, cdfs: list[arb_series]) -> arb_series:

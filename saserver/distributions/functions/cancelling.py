@@ -1,0 +1,93 @@
+"""Exact cancellation: a term as a fraction of polynomials in t and in its exponentials, logarithms and roots."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from saserver.diagnostics import ModelError
+from saserver.distributions.functions import terms
+from saserver.distributions.functions.terms import MOST_DEGREE, Node, Term
+from saserver.distributions.libraries import flint
+
+if TYPE_CHECKING:
+    from flint import fmpq_mpoly
+
+_MOST_UNKNOWNS, _MOST_MONOMIALS, _MOST_BITS = 8, 100, 4000
+
+
+def cancelled(term: Term) -> Term:
+    """The term in lowest terms and in factors, if that is shorter. It has the same value wherever the term has one."""
+    if not isinstance(term, Node) or term.kind not in ("+", "*"):
+        return term
+    try:
+        return min(term, _Field().factored(term), key=terms.size)
+    except ModelError:  # too intricate
+        return term
+
+
+class _Field:
+    def __init__(self) -> None:
+        self._ring = flint.fmpq_mpoly_ctx.get(("x", _MOST_UNKNOWNS), "lex")
+        self._one = self._ring.constant(1)
+        self._unknowns: dict[Term, int] = {terms.TIME: 0}
+
+    def factored(self, term: Term) -> Term:
+        parts = []
+        for side, polynomial in zip((1, -1), self._fraction(term), strict=True):
+            content, factors = polynomial.factor()
+            parts.append(terms.power(terms.number(_number(content)), Fraction(side)))
+            parts += [terms.power(self._term(factor), Fraction(side * int(times))) for factor, times in factors]
+        return terms.multiply(*parts)
+
+    def _term(self, polynomial: fmpq_mpoly) -> Term:
+        def monomial(degrees: tuple[int, ...], coefficient: flint.fmpq) -> Term:
+            powers = (terms.power(unknown, Fraction(int(degrees[at]))) for unknown, at in self._unknowns.items())
+            return terms.multiply(terms.number(_number(coefficient)), *powers)
+
+        return terms.add(*(monomial(*each) for each in polynomial.terms()))
+
+    def _fraction(self, term: Term) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+        above, below = self._one, self._one
+        if isinstance(term, tuple):
+            above = 0 * above
+            for coefficient in reversed(term):
+                above = above * self._ring.gen(0) + flint.fmpq(coefficient.numerator, coefficient.denominator)
+        elif term.kind in ("+", "*"):
+            above = above if term.kind == "*" else 0 * above
+            for top, bottom in map(self._fraction, term.operands):
+                above = above * top if term.kind == "*" else above * bottom + top * below
+                above, below = _lowest(above, below * bottom)
+        elif term.kind == "^" and abs(whole := math.floor(term.exponent)) <= MOST_DEGREE:
+            above = above if whole == term.exponent else self._unknown(Node("^", term.operands, term.exponent - whole))
+            top, bottom = self._fraction(term.operands[0])[:: 1 if whole > 0 else -1]
+            for _ in range(abs(whole)):
+                above, below = _lowest(above * top, below * bottom)
+        else:
+            above = self._unknown(term)
+        return above, below
+
+    def _unknown(self, term: Term) -> fmpq_mpoly:
+        if (number := self._unknowns.setdefault(term, len(self._unknowns))) >= _MOST_UNKNOWNS:
+            raise terms.too_intricate()
+        return self._ring.gen(number)
+
+
+def _lowest(above: fmpq_mpoly, below: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+    if below.is_zero() or not all(map(_is_small, (above, below))):
+        raise terms.too_intricate()
+    common = above.gcd(below)
+    return above / common, below / common
+
+
+def _is_small(polynomial: fmpq_mpoly) -> bool:
+    return (
+        len(polynomial) <= _MOST_MONOMIALS
+        and polynomial.total_degree() <= 2 * MOST_DEGREE
+        and all(coefficient.height_bits() <= _MOST_BITS for coefficient in polynomial.coeffs())
+    )
+
+
+def _number(value: flint.fmpq) -> Fraction:
+    return Fraction(int(value.p), int(value.q))

@@ -1,0 +1,42 @@
+"""Jumps of a cdf that are too small to tell by its limits, such as the atom of an exponential capped at 100."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from saserver.distributions import balls, polynomials
+from saserver.distributions.functions import terms
+from saserver.distributions.functions.cancelling import cancelled
+from saserver.distributions.functions.terms import Node, Term
+from saserver.model.expressions import Constant, Expression, Operation
+
+_LONG = 10**40
+
+
+def may_be_rounded(function: Expression) -> bool:
+    """Whether it has a number with the many digits of an irrational constant."""
+    pending, seen = [function], set()
+    while pending:
+        if isinstance(part := pending.pop(), Constant) and abs(part.value.numerator) >= _LONG:
+            return True
+        if isinstance(part, Operation) and id(part) not in seen:
+            seen.add(id(part))
+            pending += part.operands
+    return False
+
+
+def slight_jump(before: Term, after: Term, time: Fraction, is_rounded: bool) -> Fraction:
+    """The rise, if it is surely above 0 and no mere trace of rounded numbers that should have cancelled."""
+    rise = cancelled(terms.subtract(after, before))
+    if is_rounded and not (isinstance(rise, Node) and _is_free_of_sums(rise)):
+        return Fraction(0)
+    if isinstance(rise, tuple):
+        return max(polynomials.value(rise, time), Fraction(0))
+    mass = balls.refined(lambda: terms.at(rise, time), balls.MASS_BITS)
+    return balls.rounded_mass(mass) if mass > 0 else Fraction(0)
+
+
+def _is_free_of_sums(term: Term) -> bool:
+    if isinstance(term, tuple):
+        return len(term) == 1
+    return term.kind == "exp" or (term.kind in ("*", "^") and all(map(_is_free_of_sums, term.operands)))

@@ -12,6 +12,7 @@ COPIES = 10_000
 STATES = 5_000_000
 MEMORY_BYTES = 4 << 30
 LARGEST = 10**100  # of a time, a rate or a reward, so that floats can hold their products
+HUGE = 1e295  # a finite lower bound is cut off here, so that no sum of them overflows and seems infinite
 _SMALLEST = Fraction(1, LARGEST)
 
 

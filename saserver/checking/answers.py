@@ -59,7 +59,7 @@ class Answer:
             min=extremes.get("min") if first.open_choice else None,
             max=extremes.get("max") if first.open_choice else None,
         )
-        if (finding := last.latest or first.latest) is None:
+        if (finding := first.latest if first.is_sampled else last.latest or first.latest) is None:
             return record
         engine, estimate = finding
         delta = None if estimate.delta is None else float(estimate.delta)

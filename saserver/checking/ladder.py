@@ -76,7 +76,7 @@ class Climb:
         if self.options.engine != "auto":
             yield from self._named(self.options.engine)
             return
-        monitor = self.monitor.within(self.monitor.seconds_left * _SHARE_BEFORE_SIMULATING)
+        monitor = self.monitor.within(self.monitor.seconds_left * (1 if self._is_open else _SHARE_BEFORE_SIMULATING))
         try:
             for finding in self._guaranteed(monitor):
                 self._is_good |= self._beats_simulation(finding.estimate)
@@ -94,8 +94,13 @@ class Climb:
         many = len(self.task.network.automata) >= _MANY_AUTOMATA and self.options.engine in ("auto", "matrix")
         return many and not independent.obstacles(self.task, self.options, self.monitor)
 
+    @property
+    def _is_open(self) -> bool:
+        """Whether a choice is known to be open, which simulation would refuse."""
+        return self.graph is not None and len(self.graph.open_choices) > 0
+
     def _beats_simulation(self, estimate: Estimate) -> bool:
-        is_open = estimate.open_choice is not None or (self.graph is not None and len(self.graph.open_choices) > 0)
+        is_open = estimate.open_choice is not None or self._is_open
         usual = replace(self.sampled_aim, absolute=self.sampled_aim.absolute and 1e-2)
         usual = replace(usual, relative=usual.relative and max(usual.relative, 1e-2))
         is_narrow = estimate.upper - estimate.lower <= usual.precision(estimate.lower, estimate.upper)

@@ -168,5 +168,6 @@ class _Check:
                 yield replace(diagnostic("open-choice", _capitalised(message), span), choice=choice)
             if bracket.is_sampled and self._options.engine == "auto":
                 cause = (bracket.climb.obstacle or "no other engine applies").rstrip(".")
+                cause = cause[0].lower() + cause[1:]
                 message = f"The result is a confidence interval from simulation, with no guarantee: {cause}."
                 yield diagnostic("needs-simulation", message, span)

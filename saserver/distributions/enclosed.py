@@ -15,6 +15,7 @@ from saserver.distributions.base import Distribution
 from saserver.distributions.inversion import Inverse
 from saserver.distributions.libraries import flint, np
 from saserver.distributions.rounding import pushed
+from saserver.limits import HUGE
 
 if TYPE_CHECKING:
     import numpy
@@ -95,7 +96,7 @@ class Enclosed(Distribution):
         excess = balls.refined(lambda: self.excess(time))
         if excess == flint.arb.pos_inf():
             return math.inf, math.inf
-        return max(balls.float_bound(excess, -1), 0.0), balls.float_bound(excess, 1)
+        return min(max(balls.float_bound(excess, -1), 0.0), HUGE), balls.float_bound(excess, 1)
 
     def excess(self, time: Fraction) -> arb:
         of_atoms = sum(((point - time) * mass for point, mass in self.atoms if point > time), Fraction(0))

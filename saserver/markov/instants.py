@@ -12,6 +12,8 @@ from saserver.statespace.graph import Indices
 
 _BYTES_PER_ENTRY = 48
 _RAREST_EXIT = 1e-30  # dividing by less would magnify underflow beyond what is allowed for
+_LEAST_FACTOR = 1e-150
+_MOST_ROUNDINGS = 1e9  # their count can double in each round, and its bound is of first order
 
 
 class Entangled(Exception):
@@ -27,15 +29,20 @@ class Steps:
     roundings: Floats  # per row, how many may have gone into any one entry
 
 
-def without_instants(steps: Steps, memory: int, monitor: Monitor) -> Steps:
+def without_instants(steps: Steps, memory: int, monitor: Monitor, keeps_graph: bool = False) -> Steps:
     """Rows that lead to such a node lead straight on. Nothing is subtracted, so entries keep their relative accuracy.
 
-    Each round takes nodes of which no two are neighbours, so a chain of n takes about log n rounds.
+    Each round takes nodes of which no two are neighbours, so a chain of n takes about log n rounds. With
+    `keeps_graph`, no entry is lost to underflow.
     """
     generator = np.random.default_rng(0)
     while True:
         monitor.tick()
+        if keeps_graph and steps.matrix.data.min() < _LEAST_FACTOR:
+            raise Entangled
         steps = _without_loops(steps)
+        if steps.roundings.max() > _MOST_ROUNDINGS:
+            raise Entangled
         counts = np.bincount(steps.instant[steps.instant >= 0], minlength=steps.matrix.shape[1])
         single = np.flatnonzero((steps.instant >= 0) & (counts[steps.instant] == 1))
         if not len(single):

@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from saserver.limits import HUGE
 from saserver.results import round_down, round_up
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -28,9 +29,11 @@ def widened(ranges: ArrayLike, operations: float = 1) -> Ranges:
 
 
 def product(first: Ranges, second: Ranges) -> Ranges:
-    """A factor that is exactly 0 gives exactly 0, even beside infinity."""
+    """A factor that is exactly 0 gives exactly 0, even beside infinity. An overflow proves no infinity."""
     with np.errstate(invalid="ignore", over="ignore"):
-        return np.where((first == 0) | (second == 0), 0, widened(first * second))
+        ranges = widened(first * second)
+    ranges[0] = np.where(np.isinf(np.maximum(first, second)[0]), np.inf, np.minimum(ranges[0], HUGE))
+    return np.where((first == 0) | (second == 0), 0, ranges)
 
 
 def total(first: Ranges, second: Ranges) -> Ranges:

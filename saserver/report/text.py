@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 
-from saserver.results import Advice, ExtremeBounds, Probability, Result, Value
+from saserver.results import Advice, ExtremeBounds, Probability, Result, Value, round_up
 
 _MOST_ADVICE = 8
 
@@ -79,8 +79,11 @@ def summary(result: Result) -> str:
 def pass_fail_error(part: Probability) -> tuple[str, str, str]:
     if part.exact is not None and part.exact.denominator < 10**12:
         return str(part.exact), str(1 - part.exact), "0"
+    if part.exact is not None:
+        return exact(part.exact), exact(1 - part.exact), "0"
     digits = digits_for(part.lower, part.upper)
-    return down(part.pass_, digits), down(part.fail, digits), "0" if part.exact is not None else up(part.error, 3)
+    passed = down(part.pass_, digits)
+    return passed, down(part.fail, digits), up(round_up(Fraction(part.upper) - Fraction(passed)), 3)
 
 
 def provenance(part: Value) -> str:

@@ -15,6 +15,7 @@ from saserver.engines.matrix.stepping import Pass
 from saserver.engines.matrix.strategy import Adviser
 from saserver.engines.matrix.system import Method, System
 from saserver.engines.matrix.traces import Trace
+from saserver.limits import LARGEST
 from saserver.markov import qualitative, untimed
 from saserver.model.measures import Quantile, Until, Window
 from saserver.model.properties import OPPOSITE, Extreme
@@ -22,7 +23,7 @@ from saserver.monitor import Monitor
 from saserver.statespace.graph import RaceGraph
 
 AT_LIMIT = "The level is too near the probability of ever reaching the goal to tell when it is reached, if at all."
-_LONGER = 4
+_LONGER, _FARTHEST = 4, 10**110
 
 
 def estimates(graph: RaceGraph, measure: Quantile, request: Request, monitor: Monitor) -> Iterator[Estimate]:
@@ -47,7 +48,8 @@ class _Search:
         self._upper: Bound = math.inf
 
     def estimates(self) -> Iterator[Estimate]:
-        horizon, is_reached = Fraction(2) ** math.ceil(math.log2(4 * slowest(self._equations) or 1)), None
+        typical = min(slowest(self._equations), LARGEST)
+        horizon, is_reached = Fraction(2) ** math.ceil(math.log2(4 * typical or 1)), None
         while True:
             part = self._up_to(horizon)
             share = float(min(self._level, 1 - self._level)) * min(self._request.aim.relative or 1e-4, 1e-4) / 4
@@ -62,6 +64,9 @@ class _Search:
                 if is_reached is None and self._lower < horizon / 2:
                     yield replace(found, note=AT_LIMIT)
                     return
+            if self._upper == math.inf and horizon > _FARTHEST:
+                yield replace(found, note="The quantile is too large to bound. Choose another unit of time.")
+                return
             if self._upper == math.inf and (self._request.options.delta or self._lower >= horizon / 2):
                 horizon *= _LONGER
                 self._pacer.restart()

@@ -10,7 +10,7 @@ from saserver.engines.matrix.equations import BEFORE, INSIDE, Equations
 from saserver.engines.matrix.instants import END, RADIUS, START, Mixtures
 from saserver.engines.matrix.kernels import GriddedRace, Kernel
 from saserver.engines.matrix.quadrature import BLUR, LATE, MASS, STRAY
-from saserver.engines.matrix.rounding import Ball, Floats, ball, tails
+from saserver.engines.matrix.rounding import UNDERFLOW, Ball, Floats, ball, tails
 from saserver.engines.matrix.signals import Columns
 from saserver.markov.rounding import EPSILON
 from saserver.model.measures import RewardAt, Until
@@ -23,15 +23,20 @@ def cap(equations: Equations, horizon: Fraction, monitor: Monitor) -> float:
     if isinstance(equations.measure, Until):
         return 1.0
     shapes = equations.graph.shapes
-    rate = float(max(shape.reward_rate for shape in shapes))
+    rate = _above(max(shape.reward_rate for shape in shapes))
     if isinstance(equations.measure, RewardAt):
         return rate * (1 + EPSILON)
-    per_step = float(max((row.reward for shape in shapes for row in shape.rows), default=0))
+    per_step = _above(max((row.reward for shape in shapes for row in shape.rows), default=Fraction(0)))
     if per_step:
         count = len(equations.goals)
         per_step *= 1 + sum(level.visits(count, monitor) if level.is_cyclic else 1 for level in equations.levels)
         per_step *= 2 + _most_races(equations, horizon)
     return (rate * float(horizon) + per_step) * 1.001
+
+
+def _above(reward: Fraction) -> float:
+    """Large enough not to underflow in a product with a time."""
+    return max(float(reward), UNDERFLOW) if reward else 0.0
 
 
 def _most_races(equations: Equations, horizon: Fraction) -> float:

@@ -22,6 +22,7 @@ LONGEST = 1e300  # infinity stands for a clock that does not run
 _LONGEST_WHOLE = int(LONGEST)
 _ROUNDING = 2.0**-49
 _PILE, _RARE = 2.0**-46, 1e-7  # so much mass within that share of a time is a pile
+_SHORTEST, _TRIAL = 1e-250, 2048
 
 
 def as_float(number: Fraction) -> float:
@@ -44,12 +45,19 @@ class Delay:
 
     @functools.cached_property
     def may_tie(self) -> bool:
-        """Whether its floats repeat: it has atoms, or a density that piles up at an end."""
+        """Whether its floats repeat: it has atoms, or a density that piles up at an end or in a trial sample."""
         if self.atoms or not self._law:
             return True
         ends = [float(end) for interval in self._law.support.intervals[:50] for end in interval if end < LONGEST]
-        edges = np.array([(end * (1 - _PILE), end * (1 + _PILE) + 1 / LONGEST) for end in ends])
-        return bool((self._law.mass_below(edges[:, 1])[0] - self._law.mass_below(edges[:, 0])[1]).max() > _RARE)
+        trial = np.sort(np.minimum(self._law.sample(np.random.default_rng(0), _TRIAL), LONGEST))
+        return bool((_mass_near(self._law, np.array(ends), _PILE) > _RARE).any() or (trial[1:] == trial[:-1]).any())
+
+    @functools.cached_property
+    def _pretenders(self) -> Floats | None:
+        """Per atom, the share of the floats at its value that come from the density. None if there are hardly any."""
+        assert self._law
+        near = _mass_near(self._law, self._values, _ROUNDING)
+        return near / (near + [float(mass) for _, mass in self.atoms] + 1 / LONGEST) if near.max() > _RARE else None
 
     def draw(self, generator: np.random.Generator, count: int) -> tuple[Floats | float, Integers | int]:
         """The delays and their residues, each as one number if it is the same for all."""
@@ -73,7 +81,16 @@ class Delay:
         if not self.atoms:
             return delays, np.full(count, -1)
         atom = np.searchsorted(self._values, delays * (1 - _ROUNDING)).clip(max=len(self.atoms) - 1)
-        return delays, np.where(abs(self._values[atom] - delays) <= delays * _ROUNDING, atom, -1)
+        is_atom = abs(self._values[atom] - delays) <= delays * _ROUNDING
+        if self._pretenders is not None:
+            is_atom &= generator.random(count) >= self._pretenders[atom]
+        return delays, np.where(is_atom, atom, -1)
+
+
+def _mass_near(law: Distribution, times: Floats, share: float) -> Floats:
+    """About the continuous mass within that share of each time."""
+    before, after = law.mass_below(times * (1 - share)), law.mass_below(times * (1 + share) + _SHORTEST)
+    return np.maximum(after[0] - before[1], 0)
 
 
 @functools.lru_cache(maxsize=4096)

@@ -8,20 +8,21 @@ import numpy as np
 from saserver import limits
 from saserver.engines.base import Estimate, Request, Sampling
 from saserver.engines.simulation.batch import Runs
-from saserver.engines.simulation.delays import Floats
+from saserver.engines.simulation.delays import LONGEST, Floats
 from saserver.engines.simulation.intervals import ROUNDING, order_statistics
 from saserver.engines.simulation.jobs import Experiment
 from saserver.engines.simulation.looks import plan
 from saserver.engines.simulation.observers import End, PathObserver
 from saserver.engines.simulation.sampler import Sampler
 from saserver.model.measures import Quantile, Window
+from saserver.results import round_up
 from saserver.statespace.task import Task
 
 _BYTES_PER_RUN = 40
 
 
 def estimates(task: Task, measure: Quantile, request: Request, sampler: Sampler) -> Iterator[Estimate]:
-    options, level = request.options, float(measure.level)
+    options, level = request.options, round_up(measure.level) if measure.level < 1e-300 else float(measure.level)
     needed = (options.runs or 0) * _BYTES_PER_RUN
     limits.require_memory(needed, options.max_memory, "The times of so many runs", "Lower `runs`")
     for look, tally in sampler.looks(Experiment(task, PathObserver(Window(), earns=True), _times), plan(request)):
@@ -29,11 +30,15 @@ def estimates(task: Task, measure: Quantile, request: Request, sampler: Sampler)
         earliest = np.concatenate((passed, undecided, np.full(tally.failed, np.inf)))
         latest = np.concatenate((passed, np.full(tally.runs - len(passed), np.inf)))
         lower, upper = order_statistics(earliest, latest, level, look.risk) if level else (0.0, 0.0)
+        if is_beyond := LONGEST / 2 < upper < math.inf:  # longer delays are cut off
+            upper = math.inf
         rank = max(math.ceil(level * tally.runs) - 1, 0)
         sampling = Sampling(float(np.partition(earliest, rank)[rank]), options.confidence, tally.runs)
 
         limit = None
-        if upper == math.inf and tally.undecided > (1 - level) * tally.runs:
+        if is_beyond:
+            limit = "The quantile is too large for floats."
+        elif upper == math.inf and tally.undecided > (1 - level) * tally.runs:
             limit = tally.why_undecided
         elif level == 1 and look.progress >= 1:
             limit = "Samples cannot show that every run is in time. Ask for a level below 1."

@@ -2,12 +2,11 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise, product
+from random import Random
 
 import numpy as np
 import pytest
 from flint import arb, ctx
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from saserver.engines import matrix
@@ -105,10 +104,9 @@ def check_against_differential_equations(generator):
         assert_close(found, truth, 1e-6, 2e-8)
 
 
-@settings(derandomize=True, deadline=None, max_examples=30)
-@given(st.randoms(use_true_random=True))
-def test_random_automata_against_differential_equations(generator):
-    check_against_differential_equations(generator)
+@pytest.mark.parametrize("seed", range(30))  # Hypothesis's draws change with the constants in the source
+def test_random_automata_against_differential_equations(seed):
+    check_against_differential_equations(Random(seed))
 
 
 GAMBLE = """

@@ -10,7 +10,7 @@ from saserver.distributions.base import Distribution
 from saserver.engines.matrix.reductions.regenerative import panels
 from saserver.engines.matrix.reductions.regenerative.panels import poisson_ranges
 from saserver.markov.races.cells import Cells, atoms_of, cell_budget, first_edges, split
-from saserver.markov.rounding import EPSILON, TINY, Floats, Ranges, centred, widened
+from saserver.markov.rounding import EPSILON, TINY, Floats, Ranges, centred, enclose, product, widened
 from saserver.monitor import Monitor
 
 _BLOCK = 500_000  # entries of one table of Poisson probabilities
@@ -62,7 +62,7 @@ def _counts(law: Distribution, rate: Fraction, last: int, cut: float, tolerance:
     beyond[1, -1] = min(beyond[1, -1], (outlasting(law, time) + cut) * (1 + 1e-9))
     from_the_end = widened(np.cumsum(np.hstack((beyond[:, -1:], exactly[:, :0:-1])), axis=1)[:, ::-1], last)
     beyond = np.array([np.maximum(beyond[0], from_the_end[0]), np.minimum(beyond[1], from_the_end[1])])
-    mean = widened(speed * np.array(law.mean_excess(Fraction(0))), 2)
+    mean = product(np.array(enclose(rate)), np.array(law.mean_excess(Fraction(0))))
     excess = widened(np.maximum(mean - widened(beyond.sum(axis=1), last)[::-1], 0))
     # The events after that time, and those before it that are past the last: their tail is below a geometric series.
     late = speed * law.mean_excess(Fraction(time))[1] + cut / (1 - speed * time / last)

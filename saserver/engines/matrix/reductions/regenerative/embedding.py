@@ -11,6 +11,7 @@ from saserver.diagnostics import OpenChoice
 from saserver.distributions.base import Distribution
 from saserver.engines.matrix.reductions.regenerative.exploration import Branch, Exploration, Node, Obstacle
 from saserver.engines.matrix.reductions.regenerative.periods import Endings, Periods
+from saserver.limits import LARGEST
 from saserver.markov.instants import Steps, without_instants
 from saserver.markov.process import Process
 from saserver.markov.reachability import end_components
@@ -53,11 +54,11 @@ class Embedding:
             raise Obstacle(f"{name} is set in {len(starts):,} states and runs in {len(timed):,}, which is too many")
         column = {number: place for place, number in enumerate([*timed, *self._points, *instant])}
         totals = [sum((event.weight for event in nodes[number].events), Fraction(0)) for number in timed]
-        rate = max(totals) or 1 / Fraction(key[1].quantile(0.5))
+        rate = max(totals) or 1 / Fraction(min(max(key[1].quantile(0.5), 1 / LARGEST), LARGEST))  # any would do
         rows = [_jump(nodes[number], number, total, rate) for number, total in zip(timed, totals, strict=True)]
         rows += [(nodes[number].moves[0][1], Fraction(0)) for number in instant]
         owners = np.array([-1] * len(timed) + [column[number] for number in instant])
-        steps = without_instants(_steps(rows, column, owners), memory, monitor)
+        steps = without_instants(_steps(rows, column, owners), memory, monitor, keeps_graph=True)
         matrix = steps.matrix[:, np.append(np.arange(len(timed) + len(self._points)), len(column))]
         roundings = float((steps.roundings + np.diff(matrix.indptr)).max())
         expiries = np.array([self._place[nodes[number].sequel] for number in timed])

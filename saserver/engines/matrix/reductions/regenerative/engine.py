@@ -65,5 +65,5 @@ def _embedding(task: Task, options: Options, monitor: Monitor) -> Embedding | st
         except Obstacle as obstacle:
             _latest[key] = str(obstacle)
         except Entangled:
-            _latest[key] = "the steps that take no time are too intricate"
+            _latest[key] = "the steps that take no time are too intricate, or some step is too unlikely for floats"
     return _latest[key]

@@ -35,6 +35,7 @@ SEVERITIES: dict[str, Severity] = {
     "edge-never-fires": "warning",
     "clock-still-expired": "warning",
     "action-never-fires": "warning",
+    "hidden-name": "information",
     "open-choice": "information",
     "needs-simulation": "information",
 }

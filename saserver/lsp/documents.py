@@ -8,13 +8,12 @@ from pathlib import Path
 from pygls.uris import to_fs_path
 
 from saserver.diagnostics import Diagnostic, diagnostic
+from saserver.distributions.data.files import Stamp, stamp
 from saserver.lsp.checks import Check, Subject
 from saserver.lsp.positions import BOM, Positions
 from saserver.semantics import Analysis, DeclaredProperty, analyse
 
 logger = logging.getLogger(__name__)
-
-Stamp = tuple[int, int, int] | None
 
 
 class Document:
@@ -25,7 +24,7 @@ class Document:
         path = to_fs_path(uri)
         self._directory = Path(path).parent if path else None
         self.checks: dict[str, Check] = {}
-        self._stamps: dict[Path, Stamp] = {}
+        self._stamps: dict[Path, Stamp | None] = {}
         self._latest = text, version
         self.revision = 0  # unlike the version, it also counts changes to data files
         self.analyse()
@@ -37,7 +36,7 @@ class Document:
         return self._latest is not self._analysed or self.has_new_data()
 
     def has_new_data(self) -> bool:
-        return any(_stamp(path) != stamp for path, stamp in self._stamps.items())
+        return any(stamp(path) != known for path, known in self._stamps.items())
 
     def analyse(self) -> None:
         sent, self.version = self._analysed = self._latest
@@ -45,9 +44,9 @@ class Document:
         self.text = sent.removeprefix(BOM)
         self.positions = Positions(sent, self._encoding)
         # Stamped first, so that a file that changes while it is being read is read again.
-        stamps = {path: _stamp(path) for path in self._stamps}
+        stamps = {path: stamp(path) for path in self._stamps}
         self.analysis = _analysis(self.text, self._directory)
-        self._stamps = {path: stamps[path] if path in stamps else _stamp(path) for path in self.analysis.data_files}
+        self._stamps = {path: stamps[path] if path in stamps else stamp(path) for path in self.analysis.data_files}
         self._follow_properties()
 
     def close(self) -> None:
@@ -95,11 +94,3 @@ def _analysis(text: str, directory: Path | None) -> Analysis:
         logger.exception("The analysis failed")
         message = f"This text met a fault in saserver itself ({fault!r}). The server's log has the details."
         return replace(analyse(""), model=None, checkable=None, diagnostics=(diagnostic("check-failed", message),))
-
-
-def _stamp(path: Path) -> Stamp:
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return None
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -13,6 +13,7 @@ from saserver.diagnostics import ModelError, error
 from saserver.model.expressions import Number, Scalar
 
 IRRATIONAL_DIGITS = 50
+_BLUR, _LARGEST_SNAPPED = Fraction(1, 10 ** (IRRATIONAL_DIGITS - 2)), 10**20
 _MOST_BITS = math.ceil(limits.DIGITS * math.log2(10))
 _DECIMALS = decimal.Context(prec=IRRATIONAL_DIGITS, Emax=10 * limits.DIGITS, Emin=-10 * limits.DIGITS)
 
@@ -43,7 +44,19 @@ def _decimal(number: Number) -> decimal.Decimal:
 def _divide(dividend: Number, divisor: Number) -> Number:
     if divisor == 0:
         raise error("invalid-value", "Division by zero. Change the divisor, or guard against its being 0.")
-    return Fraction(dividend, divisor)
+    return _snapped(Fraction(dividend, divisor), dividend, divisor)
+
+
+def _multiply(left: Number, right: Number) -> Number:
+    return _snapped(left * right, left, right)
+
+
+def _snapped(result: Number, left: Number, right: Number) -> Number:
+    """What is whole but for the rounding of an operand is whole, so that `ceil(log(8)/log(2))` is 3."""
+    if type(left) is not Rounded and type(right) is not Rounded:
+        return result
+    whole = round(result)
+    return whole if abs(whole) < _LARGEST_SNAPPED and abs(Fraction(result - whole)) < abs(whole) * _BLUR else result
 
 
 def _modulo(dividend: Number, divisor: Number) -> Number:
@@ -65,7 +78,7 @@ def _power(base: Number, exponent: Number) -> Number:
     if exponent.denominator == 1:
         if (_bits(base) - 1) * abs(exponent.numerator) > _MOST_BITS:
             raise _too_large()
-        return checked(Fraction(base) ** exponent.numerator)
+        return checked(_snapped(Fraction(base) ** exponent.numerator, base, exponent))
     if base < 0:
         raise error("invalid-value", f"{show(base)} is negative, so it has no root or fractional power.")
     above, below = (_whole_root(part, exponent.denominator) for part in (base.numerator, base.denominator))
@@ -95,7 +108,7 @@ def _chain(combine: Callable[[Any, Any], Number]) -> Callable[..., Number]:
 OPERATORS: dict[str, Callable[..., Scalar]] = {
     "+": _chain(operator.add),
     "-": _chain(operator.sub),
-    "*": _chain(operator.mul),
+    "*": _chain(_multiply),
     "/": _chain(_divide),
     "^": _power,
     "neg": operator.neg,
@@ -116,6 +129,11 @@ OPERATORS: dict[str, Callable[..., Scalar]] = {
     "exp": _exp,
     "log": _log,
 }
+
+
+def position(index: Scalar | None, count: int) -> int | None:
+    """The index, if it is known and picks one of `count` options."""
+    return int(index) if index is not None and index.denominator == 1 and 0 <= index < count else None
 
 
 def selected(index: Number, first: Number, count: int) -> int:

@@ -11,7 +11,8 @@ from saserver.model.expressions import TRUE, Expression
 class DataFile:
     path: str  # absolute
     column: str | int | None  # a header, or a position from 1
-    stamp: tuple[int, int]  # size and modification time: a changed file is a changed model
+    size: int
+    digest: bytes  # of its contents: a changed file is a changed model
 
 
 @dataclass(frozen=True)

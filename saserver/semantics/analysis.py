@@ -69,7 +69,9 @@ class Analysis:
     def read_formula(self, text: str) -> tuple[Property, bool, tuple[Diagnostic, ...]]:
         """The same, with whether it rounds an irrational number, and its warnings about `delta`."""
         tree = parse_question(text)
-        context = replace(self.context, source=tree.source, report=Report(), symbols=self.symbols.detached())
+        context = replace(
+            self.context, source=tree.source, report=Report(), symbols=self.symbols.detached(), is_file=False
+        )
         reader = replace(self.reader, resolver=replace(self.reader.resolver, context=context))
         found = reader.read("formula", tree.declarations[0], NOWHERE, NOWHERE)
         if context.report.diagnostics:
@@ -100,6 +102,10 @@ def analyse(
     lints.check_network(context, layout)
     sound = [each for each in read.values() if each]
     lints.check_delta(context, layout, sound, options.get("delta"), reader.defaults.get("delta"))
+
+    if not any(each.severity == "error" for each in (*tree.diagnostics, *report.diagnostics)):
+        for node in (node for node, found in read.items() if not found):  # it must not be dropped in silence
+            report.add("check-failed", "saserver cannot read this. That is our fault: please report it.", node.span)
 
     allowances = Allowances(tree, strict)
     found = [*tree.diagnostics, *(report.diagnostics + allowances.diagnostics if tree.is_complete else ())]

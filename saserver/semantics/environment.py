@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from saserver import limits
-from saserver.diagnostics import ModelError, Span
+from saserver.diagnostics import NOWHERE, ModelError, Span
 from saserver.model.arithmetic import OPERATORS, Rounded, show
 from saserver.model.evaluation import placed
 from saserver.model.expressions import Constant, Expression, Number, Operation, Time, leaves
@@ -28,6 +28,7 @@ class Environment(ABC):
     instance: Instance
     bound: Mapping[str, tuple[Symbol | None, Typed]] = field(default_factory=dict)  # indices, and a function's `t`
     is_skipped: bool = False  # behind a condition that is always false: names and types count, values do not
+    is_in_empty_range: bool = False  # that is why it is skipped, and not a mistake in the range
     repeats: int = 1  # how often this text is expanded
 
     @abstractmethod
@@ -118,6 +119,7 @@ class Environment(ABC):
             message = f"With its formulas and counts written out, this has more than {MOST_TERMS:,} terms."
             return self.fault("limit-exceeded", f"{message} Use each formula fewer times.", span)
         operands: tuple[Expression, ...] = tuple(part.expression for part in parts)
+        span = span if self.context.is_file else NOWHERE
         return Typed(Operation(operator, operands, span), result, depth, size, any(part.observes for part in parts))
 
     def indices(self, binder: Node, body: Node) -> range | None:
@@ -133,21 +135,22 @@ class Environment(ABC):
             message = f"This range has {show(count)} values, and the limit is {limits.COPIES:,}. Use fewer."
             self.fault("limit-exceeded", message, ends.span)
             return None
+        count = min(count, 1) if self.is_skipped else count  # once is enough for its names and types
         size = count * sum(1 for _ in body.walk())
         return range(low, low + count) if self.affords(size, ends.span) else None
 
     def affords(self, size: int, span: Span) -> bool:
         """Counts an expansion against the limit. One that its repeats will take past it is refused at once."""
         context = self.context
-        if context.expanded > MOST_EXPANDED:
-            return False
+        if self.is_skipped:
+            return not context.overflow
         context.expanded += size
-        if not self.is_skipped and max(context.expanded, size * self.repeats) > MOST_EXPANDED:
+        if context.overflow or max(context.expanded, size * self.repeats) > MOST_EXPANDED:
+            context.overflow = context.overflow or span
             message = f"With every copy and index written out, the model has more than {MOST_EXPANDED:,} terms."
-            context.report.add("limit-exceeded", f"{message} Use smaller ranges, or a top-level formula.", span)
-            context.expanded = MOST_EXPANDED + 1
-            return False
-        return True
+            remedy = "Use smaller ranges, or a top-level formula."
+            context.report.add("limit-exceeded", f"{message} {remedy}", context.overflow)
+        return not context.overflow
 
     def each(self, binder: Node, values: range | None) -> Iterator[Self]:
         """An environment for each value. Without any, one that is skipped, so that the body is still read."""
@@ -157,14 +160,27 @@ class Environment(ABC):
         if name.kind == "name":
             uses[name.span] = symbol
         if not values:
-            yield replace(self, bound={**self.bound, name.text: (symbol, FAILED)}, is_skipped=True)
+            bound, is_empty = {**self.bound, name.text: (symbol, FAILED)}, self.is_in_empty_range or values is not None
+            yield replace(self, bound=bound, is_skipped=True, is_in_empty_range=is_empty)
             return
         for value in values:
             bound = {**self.bound, name.text: (symbol, constant(value))}
-            yield type(self)(self.context, self.instance, bound, self.is_skipped, self.repeats * len(values))
+            repeats = self.repeats * len(values)
+            yield type(self)(self.context, self.instance, bound, self.is_skipped, self.is_in_empty_range, repeats)
 
 
 def _may_round(operator: str, parts: list[Typed]) -> bool:
     if operator == "^":
-        return parts[1].value is not None and parts[1].value.denominator != 1
+        return not _is_whole(parts[1].expression)
     return operator in ("sqrt", "exp", "log")
+
+
+def _is_whole(expression: Expression) -> bool:
+    if not isinstance(expression, Operation):
+        return not isinstance(expression, Constant) or expression.value.denominator == 1
+    if expression.operator == "^":
+        base, exponent = expression.operands
+        return _is_whole(base) and isinstance(exponent, Constant) and exponent.value >= 0 and _is_whole(exponent)
+    if expression.operator in ("/", "sqrt", "exp", "log"):
+        return False
+    return expression.operator in ("floor", "ceil") or all(map(_is_whole, expression.operands))

@@ -9,7 +9,7 @@ from functools import lru_cache
 from saserver import limits
 from saserver.diagnostics import ModelError, error
 from saserver.distributions.families import FAMILIES
-from saserver.model.arithmetic import checked
+from saserver.model.arithmetic import checked, position
 from saserver.semantics.references import References
 from saserver.semantics.report import quoted
 from saserver.semantics.typed import FAILED, Type, Typed, constant
@@ -119,12 +119,12 @@ class Resolver(References):
     def _conditional(self, node: Node) -> Typed:
         parts: list[Typed] = []
         result: Type | None = None
-        is_decided = False
+        is_decided = is_awaited = False
         for at in range(0, len(node.children), 2):
             *test, child = node.children[at : at + 2]
             (condition,) = self.skipped(is_decided)._operands((*test,), "condition") or [constant(True)]
-            is_skipped = is_decided or condition.value is False
-            value = self.skipped(is_skipped).resolve(child)
+            is_skipped, is_awaited = is_decided or condition.value is False, is_awaited or self._awaits(condition)
+            value = self.skipped(is_skipped or is_awaited).resolve(child)
             result = result or value.type
             if result and value.type != result:
                 value = self.mistyped(child, value, result)
@@ -155,13 +155,22 @@ class Resolver(References):
         return self.applied(name.text, self._operands((*arguments,), "number"), "number", node.span)
 
     def _select(self, node: Node) -> Typed:
-        _, index_node, first_node, *others = node.children
-        (index,), first = self._operands((index_node,), "number"), self.resolve(first_node)
-        options = [first, *self._operands((*others,), first.type)] if first.type else [first]
-        if index.value is not None and index.value in range(len(options)):
-            return options[int(index.value)]
+        _, index_node, *children = node.children
+        (index,), options = self._operands((index_node,), "number"), list[Typed]()
+        chosen = position(index.value, len(children))
+        result: Type | None = None
+        for at, child in enumerate(children):
+            value = self.skipped(chosen not in (None, at) or self._awaits(index)).resolve(child)
+            result = result or value.type
+            options.append(self.mistyped(child, value, result) if result and value.type != result else value)
+        if chosen is not None:
+            return options[chosen]
         # An index out of range is a fault only of a run that reads it.
-        return self.operation("select", [index, constant(0), *options], first.type or "number", node.span)
+        return self.operation("select", [index, constant(0), *options], result or "number", node.span)
+
+    def _awaits(self, decider: Typed) -> bool:
+        """Whether it may yet turn out to be constant, once the definitions that it needs are worked out."""
+        return decider.type is None and bool(self.context.awaited)
 
     def _is_shared(self, node: Node) -> bool:
         """Whether this text is expanded several times, and means the same each time."""

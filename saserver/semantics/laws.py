@@ -1,6 +1,5 @@
 """Reads a clock's distribution. Whether its values make sense is for `distributions` to say."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -120,11 +119,13 @@ def _with_entries(resolver: Resolver, law: Law, family: Family, call: Node) -> L
 
 
 def _data_file(resolver: Resolver, arguments: dict[str, Node]) -> DataFile | None:
+    from saserver.distributions.data.files import fingerprint
+
     file = arguments["file"]
     if file.kind != "string" or "\0" in file.text:
         _invalid(resolver, f'{resolver.quote(file)} is no file name. Put one in quotes, as in "rtt.csv".', file.span)
         return None
-    path = Path(os.path.abspath((resolver.context.directory or Path()) / file.text[1:-1]))
+    path = ((resolver.context.directory or Path()) / file.text[1:-1]).absolute()  # `..` may follow a link
     resolver.context.data_files.append(path)
     column: str | int | None = None
     if node := arguments.get("column"):
@@ -134,12 +135,4 @@ def _data_file(resolver: Resolver, arguments: dict[str, Node]) -> DataFile | Non
         column = node.text[1:-1] if node.kind == "string" else resolver.whole(node, "A column's position")
         if column is None:
             return None
-    return DataFile(str(path), column, _stamp(path))
-
-
-def _stamp(path: Path) -> tuple[int, int]:
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return 0, 0  # building the distribution says what is wrong with the file
-    return status.st_size, status.st_mtime_ns
+    return DataFile(str(path), column, *fingerprint(path))

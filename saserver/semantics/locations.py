@@ -81,6 +81,8 @@ def _edges(resolver: Resolver, location: Symbol, node: Node) -> Iterator[Edge]:
         if indices is not None and edge.action:
             known[edge.action] = indices
             yield edge
+        elif inner.is_in_empty_range:
+            context.sparse_actions.add(name.text)
         else:
             context.symbols.doubtful_actions.add(name.text)
             resolver.instance.scope.lost_edges = True

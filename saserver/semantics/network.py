@@ -40,7 +40,9 @@ def lay_out(context: Context) -> Layout:
     if not instances[0].scope.members["location"] and len(context.symbols.scopes) > 1:
         del resolvers[0]  # the top level only holds what the others share
     automata = tuple(map(_automaton, resolvers))
-    context.knows_actions = True
+    context.knows_actions, context.counts = True, {}
+    for instance in instances:  # what an edge has read of an action was a stand-in
+        instance.values = {symbol: value for symbol, value in instance.values.items() if not value.observes}
     for instance in instances:
         work_out(Resolver(context, instance), "formula")
     network = Network(automata, tuple(clock for clock, _ in clocks), tuple(variables))

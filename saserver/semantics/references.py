@@ -61,6 +61,7 @@ class References(Environment):
         if len(found) == 1:
             self.context.symbols.uses[node.span] = symbol
             if scope is self.instance.scope:
+                self._note_hidden(node, symbol)
                 return symbol, self.instance
             if len(scope.instances) == 1:
                 return symbol, scope.instances[0]
@@ -69,6 +70,13 @@ class References(Environment):
         else:
             self._too_early(scope, node)
         return None
+
+    def _note_hidden(self, node: Node, own: Symbol) -> None:
+        shared = self.context.symbols.top.names.get(node.text, own)
+        if own.kind in ("location", "label") and shared.kind in ("constant", "variable", "formula"):
+            message = f"{quoted(node.text)} means this automaton's {own.kind} here, not the top-level {shared.kind}."
+            notes = [Note(shared.span, "This one is hidden.")]
+            self.context.report.add("hidden-name", f"{message} Rename one of them.", node.span, notes)
 
     def _unknown(self, node: Node) -> None:
         symbols = self.context.symbols
@@ -133,10 +141,10 @@ class References(Environment):
             current, owner = stack[-1]
             if current not in owner.values:
                 context.unfinished.add(stack[-1])
-                reported, context.awaited = len(context.report), []
+                before, context.awaited = context.mark(), []
                 found = type(self)(context, owner, repeats=len(owner.scope.instances))._definition(current)
                 if context.awaited:
-                    context.report.forget_after(reported)
+                    context.undo(before)
                     stack += context.awaited
                     continue
                 owner.values[current] = found
@@ -220,7 +228,7 @@ class References(Environment):
             return Typed(LastAction(name.text), "condition", observes=True)  # it is refused wherever it is read
         if len(parts) > 1:
             return self.operation("|", parts, "condition", name.span)
-        return parts[0] if parts else FAILED if self.context.actions.get(name.text, True) else constant(False)
+        return parts[0] if parts else constant(False) if name.text in self.context.sparse_actions else FAILED
 
     def actions(self, name: Node, subscripts: list[Node]) -> Iterator[tuple[Self, list[str]]]:
         """The existing actions that this stands for. Without an index, `send` is every `send[i]`."""
@@ -237,7 +245,8 @@ class References(Environment):
                 yield inner, [] if indices is None else [action]
                 continue
             family = sorted((each for each in known if each.startswith(f"{action}[")), key=known.__getitem__)
-            if not family and symbol and context.knows_actions and not is_doubtful and subscripts:
+            is_missing = not family and subscripts and name.text not in context.sparse_actions
+            if is_missing and symbol and context.knows_actions and not is_doubtful:
                 examples = listed(map(quoted, list(known)[:3] or [name.text]))
                 inner.fault("unknown-name", f"No edge has {quoted(action)}. Use one such as {examples}.", name.span)
             yield inner, family

@@ -35,7 +35,7 @@ def form_of(node: Node) -> Form | None:
         path = operand.children[0] if operand.kind == "bracket" else operand
         return Form("P", None, quantifier, path, relation, Node("number", quantifier.span, threshold))
     if node.kind == "query":
-        return _form(*node.children) or Form("", None, node.children[0], node.children[1])
+        return _form(*node.children) or Form("", None, node.children[0], node.children[1].children[0])
     if node.kind != "comparison" or len(node.children) != 3:
         return _measure(node)
     left, relation_node, right = node.children

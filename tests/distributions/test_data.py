@@ -43,6 +43,19 @@ def message_for(data, column):
         ("ms,other\n12.25,1\n0.5,2\n1300.75,3\n,4\n", "ms"),
         ("12.25\n5e-1\n1300.75\n", None),
         ("12,25\n0,5\n1300,75\n", None),
+        ("# ms of each packet\n# seq ms\n1 12.25\n2 0.5\n3 1300.75\n", "ms"),
+        ("id ms\n1 12,25\n2 0,5\n3 1300,75\n", 2),
+        ("1 12,25\n2 0,5\n3 1300,75\n", 2),
+        ("1|12,25\n2|0,5\n3|1.300,75\n", 2),
+        ("run 1,12.25\nrun 2,0.5\nrun 3,1300.75\n", 2),
+        ('1,12.25,"3;4"\n2,0.5,"3;4"\n3,1300.75,"5;6"\n', 2),
+        ("run id   ms   size\n1 12.25 500\n2 0.5 600\n3 1300.75 700\n", "ms"),
+        ("id delay (ms) size\n1 12.25 500\n2 0.5 600\n3 1300.75 700\n", "delay"),
+        ("delay in ms\n12,25\n0,5\n1300,75\n", "delay"),
+        ("id ms note\n1   12.25\n2     0.5 retry\n3 1300.75\n", "ms"),
+        ("ms\n12,25\n0,5\nms\n1300,75\n", 1),
+        ("size,64,128\n12.25,1,2\n0.5,1,2\n1300.75,1,2\n", 1),
+        ("ms,method\n12.25,sum\n0.5,sum\n1300.75,sum\n", "ms"),
         ("delay\n12.25\n0.5\n1300.75\n", None),
     ],
 )
@@ -66,6 +79,18 @@ def test_every_export_gives_the_same_samples(text, column, encoding):
         ("id\tms\n1\t1,250\n2\t3,500\n", "ms", 'Row 2: "1,250" is ambiguous'),
         ("timeout\n#N/A\n2\n3\n", None, "Row 2"),
         ("ms,ms\n1,2\n", "ms", "columns 1 and 2 both have the header"),
+        ("ms\ntimeout\n10\ntimeout\n20\n", None, '"timeout" is not a number'),
+        ("id,ms\n1,verloren\n2,10\n3,20\n", 2, 'Row 2: "verloren" is not a number'),
+        ("id,ms\n1,\n2,10\n3,20\n", 2, "Row 2: this row has no sample"),
+        ("1,-\n2,10\n3,-\n4,20\n", 2, 'Row 1: "-" is not a number'),
+        ("run id ms size\n1 10 500\n2 20 600\n", "ms", "only a part of a header"),
+        ("delay (ms),size\n10,64\n20,64\n", "delay", "only a part of a header"),
+        ("run  ms  size\n1    10  500\n2        600\n3    30  700\n", "ms", "Row 3: this row seems to have an empty"),
+        ("ms,name\n10,a\n20,b\n30,Total\n", "ms", "Row 4: this looks like a summary"),
+        (PLAIN + "Mean,15\nSD,7\n", "ms", "Row 5: this looks like a summary"),
+        ("# id,ms\n1,10\n2,20\n", None, "2 columns"),
+        ("1\n1e-400\n2\n", None, "Row 2"),
+        ("1\n#NV\n2\n", None, "Row 2"),
         (PLAIN, "rtt", 'No column has the header "rtt"'),
         (PLAIN, None, "2 columns"),
         (PLAIN, 0, "counted from 1"),
@@ -76,6 +101,19 @@ def test_every_export_gives_the_same_samples(text, column, encoding):
 )
 def test_what_is_doubtful_gets_a_message(data, column, saying):
     assert saying in message_for(data, column)
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "samples"),
+    [
+        ("ms\n1 200\n1 400\n2 600\n", 1, (1200, 1400, 2600)),
+        ("id|ms\n1|1,200.5\n2|1,400.5\n", 2, (1200.5, 1400.5)),
+        ("id ms\n1 200\n2 400\n", 2, (200, 400)),
+        ("ms\n1,20,000\n5.5\n", "ms", (5.5, 120_000)),
+    ],
+)
+def test_marks_between_thousands_part_no_columns(text, column, samples):
+    assert from_bytes(text.encode(), column).breakpoints == samples
 
 
 @pytest.mark.parametrize("column", [None, 1, 2, "password", "user"])
@@ -103,7 +141,7 @@ def test_the_quantile_function_is_linear_between_samples(tmp_path):
 def test_a_changed_file_is_read_again(tmp_path):
     for text, high in (("1\n2\n", 2), ("1\n3\n", 3)):
         (tmp_path / "data.txt").write_text(text)
-        os.utime(tmp_path / "data.txt", (high, high))
+        os.utime(tmp_path / "data.txt", (1, 1))
         assert law('empirical("data.txt")', tmp_path).high == high
 
 
@@ -115,3 +153,12 @@ def test_only_regular_files_within_the_limit_are_read(tmp_path):
     for name, saying in (("pipe", "a pipe"), (".", "a folder"), ("none", "no such file"), ("huge", "the limit")):
         with pytest.raises(ModelError, match=saying):
             law(f'empirical("{name}")', tmp_path)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="makes a link")
+def test_a_path_may_go_up_from_a_linked_folder(tmp_path):
+    (tmp_path / "real" / "models").mkdir(parents=True)
+    (tmp_path / "models").symlink_to(tmp_path / "real" / "models")
+    (tmp_path / "real" / "data.txt").write_text("1\n2\n")
+    (tmp_path / "data.txt").write_text("1\n3\n")
+    assert law('empirical("../data.txt")', tmp_path / "models").high == 2

@@ -7,6 +7,10 @@ from saserver.model.expressions import Constant
 from tests.semantics.snippets import assert_diagnostics, model_with, value_of
 
 VALUES = {
+    "ceil(log(8)/log(2)) + floor(log(1000)/log(10))": 6,
+    "sqrt(2)^2 + sqrt(3)*sqrt(3)": 5,
+    "floor(1 - exp(-200)) + floor(3*(1 - 1e-60))": 2,
+    "select(0, 1, 1/0)": 1,
     "0.1": Fraction(1, 10),
     "1e-3 + .5 + 3/2 + 2. + 1E1": Fraction(14001, 1000),
     "0.1 + 0.2 = 0.3": True,

@@ -69,6 +69,12 @@ LINTS = {
         X + "var n: 0..3\ninitial location a { set x; on x when n < 3 -> «stay do n := n + 1» }",
         X + "var n: 0..3\ninitial location a { set x; on x when n = 0 -> stay do n := 1 }",
         X + "initial location a { set x; on x -> stay set x }",
+        X + "var n: 0..1\ninitial location a { set x; on x when n = 0: go -> stay }\n"
+        "automaton B { initial location b { go -> stay do n := 1 } }",
+    ],
+    "hidden-name": [
+        "var done: bool\nautomaton B { initial location b { when «done» -> done }; location done }",
+        "var done: bool\nautomaton B { initial location b { on rate(1) -> done }; location done }",
     ],
     "action-never-fires": [
         "initial location a { on rate(1): frame -> a }\nautomaton B { initial location b { «fram? -> b» } }",

@@ -7,6 +7,7 @@ from saserver.syntax.formatter import formatted
     ("written", "expected"),
     [
         ("const   a=1+2 * 3 ^ - 4;", "const a = 1 + 2*3^-4"),
+        ("property q:p=?[F a]", "property q: p=? [F a]"),
         ("var n : 0 .. K=0;var b:bool", "var n: 0..K = 0; var b: bool"),
         ("formula f=! a&not(b)|n>0?1:- n", "formula f = !a & not (b) | n > 0 ? 1 : -n"),
         ("clock x,y~cdf ( t^2 )shifted 1 on[1,2]", "clock x, y ~ cdf(t^2) shifted 1 on [1, 2]"),

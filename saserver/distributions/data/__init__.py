@@ -5,14 +5,17 @@ A model may name any file, so a message quotes at most the one cell that is at f
 
 from functools import lru_cache
 from pathlib import PurePath
+from weakref import WeakKeyDictionary
 
 from saserver.diagnostics import ModelError, error
 from saserver.distributions.data.columns import read_column
 from saserver.distributions.data.empirical import from_samples
-from saserver.distributions.data.files import contents, lines_of
+from saserver.distributions.data.files import contents, digest, lines_of
 from saserver.distributions.data.numbers import numbers
 from saserver.distributions.enclosed import Enclosed
 from saserver.model.automata import DataFile
+
+_in_use: WeakKeyDictionary[DataFile, Enclosed] = WeakKeyDictionary()  # a model keeps the samples that it was read with
 
 
 def from_bytes(data: bytes, column: str | int | None) -> Enclosed:
@@ -21,8 +24,8 @@ def from_bytes(data: bytes, column: str | int | None) -> Enclosed:
 
 def from_file(file: DataFile) -> Enclosed:
     try:
-        if isinstance(outcome := _outcome(file), Enclosed):
-            return outcome
+        if isinstance(outcome := _in_use.get(file) or _outcome(file), Enclosed):
+            return _in_use.setdefault(file, outcome)
         fault = outcome.diagnostics[0]
     except ModelError as unreadable:
         fault = unreadable.diagnostics[0]
@@ -32,7 +35,8 @@ def from_file(file: DataFile) -> Enclosed:
 @lru_cache(maxsize=16)
 def _outcome(file: DataFile) -> Enclosed | ModelError:
     """A fault in the contents is remembered too, so that typing does not read the file again and again."""
-    data = contents(file.path)
+    if digest(data := contents(file.path)) != file.digest:
+        raise error("unreadable-file", "The file has changed since the model was read. Load the model again.")
     try:
         return from_bytes(data, file.column)
     except ModelError as fault:

@@ -1,18 +1,22 @@
 """One column's cells, as text, with the row of each."""
 
 import csv
+import re
 from array import array
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 
 from saserver.diagnostics import ModelError, error
-from saserver.distributions.data.layout import Layout, folded, is_comment, layout_of
+from saserver.distributions.data.cells import folded, is_comment
+from saserver.distributions.data.layout import Layout, layout_of
 from saserver.distributions.faults import invalid
 
 MOST_SAMPLES = 20_000_000
 _HEAD = 1000
 _BLOCK = 1 << 16
+_MOST_SUMMARIES = 6
 _SUMMARIES = {"total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "mean", "average", "median"}
 
 
@@ -45,9 +49,10 @@ def read_column(lines: Iterator[str], column: str | int | None) -> Column:
 def _cells(lines: Iterator[str], layout: Layout, rows: "array[int]") -> Iterator[str]:
     """Empty cells are left out only at the end, where a longer column goes on beside this one."""
     skipped, delimiter, index, width, header = layout
-    uncommented = ("\n" if line[0] == "#" and is_comment(line) else line for line in lines)
+    uncommented: Iterator[str] = ("\n" if line[0] == "#" and is_comment(line) else line for line in lines)
+    uncommented = _aligned(uncommented, layout) if delimiter == " " else uncommented
     reader = csv.reader(uncommented, delimiter=delimiter, skipinitialspace=True, strict=True)
-    gap, row, last = 0, skipped, [""]
+    gap, row, last = 0, skipped, deque[list[str]](maxlen=_MOST_SUMMARIES + 1)
     try:
         for cells in reader:
             row = skipped + reader.line_num
@@ -60,12 +65,32 @@ def _cells(lines: Iterator[str], layout: Layout, rows: "array[int]") -> Iterator
                 if len(cells) > width and "".join(cells[width:]).strip():
                     raise _too_wide(row, delimiter)
                 rows.append(row)
-                last = cells
+                last.append(cells)
                 yield cell
     except csv.Error:
         raise at_row(row + 1, "a quotation mark is not closed, or a cell is far too long.") from None
-    if any(folded(cell).rstrip(":") in _SUMMARIES for cell in last[:index]):
-        raise at_row(rows[-1], "this looks like a summary of the samples above it. Delete the row.")
+    marks = [_is_summary(cells, index) for cells in last]
+    if any(marks) and not marks[0]:  # or the word is just a value in its column
+        row = rows[marks.index(True) - len(marks)]
+        raise at_row(row, "this looks like a summary of the samples above it. Delete the row.")
+
+
+def _is_summary(cells: list[str], index: int) -> bool:
+    """A label further right belongs to this sample only if nothing follows it."""
+    return any(folded(cell).rstrip(":") in _SUMMARIES for cell in (*cells[:index], cells[-1]))
+
+
+def _aligned(lines: Iterator[str], layout: Layout) -> Iterator[str]:
+    """Between spaces an empty cell shows only as a wider gap, and the next cell would slip into its place."""
+    widest = 0
+    for row, line in enumerate(lines, layout.skipped + 1):
+        if "  " in line:
+            gap = max(map(len, re.findall(" +", line.rstrip())), default=0)
+            if len(line.split()) >= layout.width:
+                widest = max(widest, gap)
+            elif 0 < widest < gap - 1 and len(line.split()) > layout.column:
+                raise at_row(row, "this row seems to have an empty cell. Fill it in, or delete the row.")
+        yield line
 
 
 def _too_wide(row: int, delimiter: str) -> ModelError:

@@ -1,13 +1,17 @@
 """From a path to lines of text, however they were saved."""
 
 import codecs
+import hashlib
 import io
 import os
 import stat
+import time
 from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
 
 from saserver import limits
-from saserver.diagnostics import error
+from saserver.diagnostics import ModelError, error
 from saserver.distributions.faults import invalid
 
 _MARKS = (
@@ -19,6 +23,9 @@ _MARKS = (
 )
 _PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1")
 _SAMPLE = 1 << 16
+_SETTLING_NANOSECONDS = 2 * 10**9
+
+Stamp = tuple[int, int, int, int]
 
 
 def contents(path: str) -> bytes:
@@ -32,6 +39,36 @@ def contents(path: str) -> bytes:
         raise invalid("There is no such file. Its path is read from the model's folder.") from None
     except (OSError, UnicodeError) as fault:
         raise invalid(f"The file cannot be read: {getattr(fault, 'strerror', 'its path is not valid')}.") from None
+
+
+def stamp(path: Path) -> Stamp | None:
+    """It changes whenever the file does, even if the size and the modification time are kept."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
+def digest(data: bytes) -> bytes:
+    return hashlib.sha256(data).digest()
+
+
+def fingerprint(path: Path) -> tuple[int, bytes]:
+    """The file's size and digest. If it cannot be read, building the distribution says why."""
+    found = stamp(path)
+    # File times are coarse, so a second write may not show in those of a file that is new.
+    is_new = found is not None and 0 <= time.time_ns() - found[2] < _SETTLING_NANOSECONDS
+    try:
+        return (_fingerprint.__wrapped__ if is_new else _fingerprint)(path, found)
+    except ModelError:
+        return 0, b""
+
+
+@lru_cache(maxsize=256)
+def _fingerprint(path: Path, _: Stamp | None) -> tuple[int, bytes]:
+    data = contents(str(path))
+    return len(data), digest(data)
 
 
 def _size(status: os.stat_result) -> int:

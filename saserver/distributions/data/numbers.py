@@ -22,18 +22,19 @@ _NAMES = {".": "point", ",": "comma"}
 
 def _number(mark: str) -> str:
     group = f"[{_OTHER[mark]}{_SPACES}]"
-    whole = rf"(?:\d++|[1-9]\d{{0,2}}(?:{group}\d\d\d)++|[1-9]\d?(?:,\d\d)++,\d\d\d)"
+    whole = rf"(?:\d++|[1-9]\d{{0,2}}(?:{group}\d\d\d)++|[1-9]\d?(?:,\d\d)+,\d\d\d)"
     return rf"[-+−]?(?:{whole}(?:[{mark}]\d*+)?|[{mark}]\d++)(?:[eE][-+]?\d++)?"
 
 
 _NOT_A_NUMBER = {mark: re.compile(rf"^(?!{_number(mark)}$)", re.MULTILINE) for mark in _OTHER}
-_GROUPED = {mark: rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d\d\d)++" for mark in _OTHER}
+_GROUPED = {mark: rf"[-+]?[1-9](?:\d{{0,2}}(?:[{mark}]\d\d\d)++|\d?(?:,\d\d)+,\d\d\d)" for mark in _OTHER}
 # A cell whose last mark cannot be one between thousands.
 _DECIMAL = {
     mark: re.compile(rf"^(?!{_GROUPED[mark]}$)(?=[^\n]*?[{mark}][^\n.,]*+$){_number(mark)}$", re.MULTILINE)
     for mark in _OTHER
 }
 _MILLIONS = {mark: re.compile(rf"[{mark}]\d\d\d[{mark}]\d\d\d$", re.MULTILINE) for mark in _OTHER}
+_UNDERFLOW = re.compile(r"[1-9][\d.,]*+[eE]-0*+[1-9]\d\d")
 _WHOLE = re.compile(r"^\d++$", re.MULTILINE)
 
 
@@ -48,6 +49,8 @@ def numbers(column: Column) -> Floats:
         cell = next(cell for number, cell in enumerate(_cells(column)) if number == index)
         reason = "negative, and a delay cannot be" if values[index] < 0 else "not between 1e-100 and 1e100"
         raise at_row(column.rows[index], f"{_quoted(cell)} is {reason}. Correct it, or delete the row.")
+    if not values.all() and (fault := _first(column, _UNDERFLOW)):
+        raise at_row(fault[0], f"{_quoted(fault[1])} is not between 1e-100 and 1e100. Correct it, or delete the row.")
     return values + 0.0  # no −0
 
 

@@ -74,7 +74,7 @@ def _parts(law: Law) -> Iterator[Law]:
 
 
 def _data_bytes(law: Law) -> int:
-    return sum(part.data.stamp[0] for part in _parts(law) if part.data)
+    return sum(part.data.size for part in _parts(law) if part.data)
 
 
 class _Needed(NamedTuple):

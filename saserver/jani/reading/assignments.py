@@ -11,6 +11,7 @@ from saserver.jani.reading import terms
 from saserver.jani.reading.expressions import Reader, numeral, typed
 from saserver.jani.reading.scopes import Store, Variable
 from saserver.jani.reading.terms import TRUE, Term, Value, apply, literal
+from saserver.model.arithmetic import position
 from saserver.semantics.report import quoted
 
 
@@ -118,7 +119,7 @@ def writes(
             raise node.unsupported("an array whose length changes")
         for cell, old, new in zip(cells, before, value, strict=True):
             yield from writes(cell, old, (), new, node, condition)
-    elif (at := terms.position(subscripts[0].settled, len(cells))) is not None:
+    elif (at := position(subscripts[0].settled, len(cells))) is not None:
         yield from writes(cells[at], before[at], subscripts[1:], value, node, condition)
     else:
         is_first = terms.select(subscripts[0], [literal(at == 0) for at in range(len(cells))])  # checks the range

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 from saserver.diagnostics import ModelError
-from saserver.model.arithmetic import OPERATORS, Rounded
+from saserver.model.arithmetic import OPERATORS, Rounded, position
 from saserver.model.expressions import Scalar
 
 
@@ -139,10 +139,6 @@ def cases(options: Sequence[tuple[Term, Term]], otherwise: Term) -> Term:
     value = term.value if condition.value else None
     text = "".join(f"{condition.at(Level.OR)} ? {term.at(Level.OR)} : " for condition, term in kept) + otherwise.text
     return _made(text, Level.CASES, otherwise.is_bool, value, [otherwise, *(part for pair in kept for part in pair)])
-
-
-def position(index: Scalar | None, count: int) -> int | None:
-    return int(index) if index is not None and index.denominator == 1 and 0 <= index < count else None
 
 
 def select(index: Term, options: Sequence[Term]) -> Term:

@@ -131,6 +131,8 @@ def _report_not_running(context: Context, flow: Flow, at: int, target: int, cloc
 
 def _set_instead(location: Symbol, clock: str) -> list[Fix]:
     keep = next(it for it in location.statement.child("body").all("keep") if clock in (n.text for n in it.children))
+    if keep.span.line != keep.span.end_line:
+        return []  # a comment may stand within it
     others = [name.text for name in keep.all("name") if name.text != clock]
     text = f"set {clock}" + (f"; keep {', '.join(others)}" if others else "")
     return [Fix(f"Set `{clock}` instead", (Edit(keep.span, text),))]

@@ -72,9 +72,13 @@ def _under(expression: Expression, values: Mapping[int, Expression]) -> Expressi
 
 
 def _partners_may_repeat(flow: Flow, at: int, edge: Edge) -> bool:
-    """A partner that needs time before it is ready again paces the edge, and then nothing is wrong."""
+    """A partner that needs time before it is ready again paces the edge, and one that writes its guard may close it."""
     partners = flow.speakers.get(edge.action or "", set()) - {at}
-    return all(_may_be_ready_again(flow, partner, edge) for partner in partners)
+    read = set(leaves(edge.guard))
+    joining = (it for other in partners for place in flow.automata[other].locations for it in place.edges)
+    updates = (update for it in joining if it.action == edge.action for way in it.branches for update in way.updates)
+    is_closed = any(Read(update.variable) in read for update in updates)
+    return not is_closed and all(_may_be_ready_again(flow, partner, edge) for partner in partners)
 
 
 def _may_be_ready_again(flow: Flow, at: int, shared: Edge) -> bool:

@@ -11,6 +11,7 @@ from saserver import loading
 from saserver.diagnostics import Diagnostic, ModelError
 from saserver.loading import Source
 from saserver.model import properties
+from saserver.statespace.survey import blocked_actions
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,7 +37,8 @@ class Model:
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """The warnings that `saserver lint` gives."""
-        return self._source.select(names=()).diagnostics
+        blocked = self._source.analysis.sifted(blocked_actions(self._source.model.network))
+        return (*self._source.select(names=()).diagnostics, *blocked)
 
     def with_constants(self, **constants: object) -> "Model":
         return _sound(with_constants(self._source, constants))
@@ -60,7 +62,7 @@ class Model:
 
 def load(path: str | PathLike[str], constants: Mapping[str, object] | None = None) -> Model:
     """Reads a `.sa` or `.jani` file. Raises ModelError if it cannot be read or has errors."""
-    return _sound(loading.read(Path(path), dict(constants or {})))
+    return _sound(replace(loading.read(Path(path), dict(constants or {})), path=Path(path).absolute()))
 
 
 def loads(text: str, constants: Mapping[str, object] | None = None, path: str | PathLike[str] | None = None) -> Model:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, product
+from random import Random
 from typing import Any, NamedTuple, TypeAlias
 
 from saserver.checking.properties import check, failure
@@ -79,7 +80,8 @@ def rows(
 def _properties(load: Load, combinations: list[Constants]) -> Sequence[Property]:
     """From a combination that gives a model. If none of many does, the mistake is not in their values."""
     faults = []
-    for constants in [*combinations[:: len(combinations) // _MOST_PROBES + 1], combinations[-1]]:
+    others = Random(0).sample(combinations, min(len(combinations), _MOST_PROBES))  # a stride could skip a value
+    for constants in [combinations[0], *others, combinations[-1]]:
         try:
             properties = load(constants)[1]
         except ModelError as fault:

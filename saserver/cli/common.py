@@ -4,7 +4,7 @@ import json
 import os
 import sys
 import traceback
-from argparse import Action, ArgumentParser, Namespace
+from argparse import Action, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +17,7 @@ from saserver.model.properties import Model, Property
 from saserver.options import ENGINES, validated
 from saserver.report.batch import FileReport, to_json
 
+_COMPANIONS = (".#", "._")  # what Emacs and macOS put beside a file
 _OPTIONS = {
     "engine": ("E", f"one of {', '.join(ENGINES)}"),
     "delta": ("D", "run once with this time step"),
@@ -44,6 +45,21 @@ class _LastOne(Action):
         setattr(namespace, self.dest, value)
 
 
+def report_path(name: str) -> str:
+    """In `--junit *.sa` the shell has put a model where the report's name belongs."""
+    if name.lower().endswith(loading.SUFFIXES):
+        raise ArgumentTypeError(f"{name} is a model's name. Put the report's name after the flag")
+    return name
+
+
+def spare_data(output: str | None, source: Source) -> None:
+    """Raises ModelError if writing the output would replace the model's measurements."""
+    if output and os.path.exists(output):
+        for path in source.analysis.data_files:
+            if os.path.exists(path) and path.samefile(output):
+                raise error("invalid-call", f"The model reads its samples from {output}. Name another output.")
+
+
 def add_constants(parser: ArgumentParser, example: str = "K=20") -> None:
     parser.add_argument("--const", action="append", default=[], metavar=example, help="override a constant")
 
@@ -57,10 +73,10 @@ def add_selection(parser: ArgumentParser) -> None:
 
 
 def add_reporting(parser: ArgumentParser) -> None:
-    parser.add_argument("--require-guaranteed", action="store_true", help="exit with 3 on a statistical result")
+    parser.add_argument("--require-guaranteed", action="store_true", help="let no statistical result exit with 0")
     parser.add_argument("--strict", action="store_true", help="treat warnings as errors")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--junit", metavar="OUT.xml", help="also write a JUnit report")
+    parser.add_argument("--junit", type=report_path, metavar="OUT.xml", help="also write a JUnit report")
 
 
 def add_options(parser: ArgumentParser, *names: str) -> None:
@@ -92,7 +108,8 @@ def model_paths(names: Iterable[str], suffixes: tuple[str, ...] = loading.SUFFIX
         found = []
         for folder, subfolders, files in os.walk(path):
             subfolders[:] = [name for name in subfolders if not name.startswith(".") and name != "node_modules"]
-            found += [Path(folder, name) for name in files if name.lower().endswith(suffixes)]
+            models = (name for name in files if name.lower().endswith(suffixes) and not name.startswith(_COMPANIONS))
+            found += [Path(folder, name) for name in models]
         if not found:
             raise error("invalid-call", f"There is no {' or '.join(suffixes)} file in {path}.")
         yield from sorted(found)
@@ -109,6 +126,7 @@ def opened(arguments: Namespace) -> Iterator[tuple[Model, list[Property]]]:
     A fault in it, or in the body of the `with`, is shown with its line of source.
     """
     source = open_source(Path(arguments.file), arguments)
+    spare_data(getattr(arguments, "output", None), source)
     try:
         wanted = (getattr(arguments, name, None) for name in ("property", "formula", "under"))
         yield source.select(*wanted).sound()

@@ -20,7 +20,7 @@ def configure(parser: ArgumentParser) -> None:
     common.add_constants(parser)
     parser.add_argument("--strict", action="store_true", help="treat warnings as errors")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--sarif", metavar="OUT", help="also write a SARIF report")
+    parser.add_argument("--sarif", type=common.report_path, metavar="OUT", help="also write a SARIF report")
 
 
 def run(arguments: Namespace) -> int:

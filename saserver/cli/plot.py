@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> int:
         with progress(checked.name) as listener:
             curve = plot.thinned(checking.curve(model, checked, common.overrides(arguments), listener, arguments.until))
     if suffix == ".csv":
-        write_atomically(arguments.output, plot.curve_csv(plot.tail_of(curve) if arguments.tail else curve))
+        write_atomically(arguments.output, plot.curve_csv(plot.tail_of(curve, checked) if arguments.tail else curve))
     else:
         figure = plot.curve_figure(curve, checked, arguments.log, arguments.tail)
         write_atomically(arguments.output, plot.picture(figure, suffix))

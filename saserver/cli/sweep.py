@@ -21,6 +21,7 @@ from saserver.loading import Source
 from saserver.model.arithmetic import show
 from saserver.model.expressions import Scalar
 from saserver.model.properties import Model, Property
+from saserver.monitor import Progress
 from saserver.report import batch, table
 from saserver.report.batch import FileReport
 from saserver.report.files import write_atomically
@@ -45,16 +46,22 @@ def run(arguments: Namespace) -> int:
     values = ranges.grid(common.constants(arguments))
     if len(values) < len(arguments.const) or not values:
         raise error("invalid-call", "Give each constant to sweep once, as in `--const K=1:10 --const r=0.5,3`.")
-    output = _Output(arguments.output, values, Path(arguments.file))
+    output = _Output(arguments.output, values)
     loader = _Loader(common.open_source(Path(arguments.file), arguments), arguments)
+    common.spare_data(arguments.output, loader.source)
     try:
-        with (
-            progress("sweep") as listener,
-            closing(sweeps.rows(loader, values, common.overrides(arguments), listener)) as rows,
-        ):
-            for row in rows:
-                output.add(loader.sifted(row))
+        with progress("sweep") as show:
+
+            def listener(now: Progress) -> None:
+                output.save()
+                show(now)
+
+            with closing(sweeps.rows(loader, values, common.overrides(arguments), listener)) as rows:
+                for row in rows:
+                    output.add(loader.sifted(row))
     except ModelError as fault:
+        if arguments.junit:  # or an older report would pass for this one
+            write_atomically(arguments.junit, junit([FileReport(arguments.file, fault.diagnostics)], False))
         raise common.Located(loader.source, fault) from None
     finally:
         output.close(to_terminal=not arguments.json)
@@ -81,9 +88,9 @@ class _Loader:
 class _Output:
     """A table is saved as it grows, so that even a killed sweep leaves its rows. An older file stays until then."""
 
-    def __init__(self, name: str | None, values: dict[str, tuple[Scalar, ...]], model: Path) -> None:
+    def __init__(self, name: str | None, values: dict[str, tuple[Scalar, ...]]) -> None:
         self.rows: list[Row] = []
-        self._path, self._next_save = name and Path(name), 0.0
+        self._path, self._next_save, self._has_news = name and Path(name), 0.0, False
         self._kind = self._path.suffix.lower() if self._path else ".csv"
         self._against = next((name for name, each in values.items() if len(each) > 1), next(iter(values)))
         if self._path:
@@ -101,8 +108,12 @@ class _Output:
 
     def add(self, row: Row) -> None:
         self.rows.append(row)
-        if self._path and self._kind == ".csv" and not row.result.failed and time.monotonic() > self._next_save:
-            start = time.monotonic()
+        self._has_news |= not row.result.failed
+        self.save()
+
+    def save(self) -> None:
+        if self._path and self._kind == ".csv" and self._has_news and time.monotonic() > self._next_save:
+            start, self._has_news = time.monotonic(), False
             write_atomically(self._path, table.csv_text(self.rows))
             self._next_save = start + max(_SAVE_SECONDS, 20 * (time.monotonic() - start))
 

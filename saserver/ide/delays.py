@@ -64,10 +64,10 @@ def chances(laws: Sequence[Distribution], runners: Sequence[Sequence[int]]) -> C
     primes = (n for n in count(2) if all(n % divisor for divisor in range(2, math.isqrt(n) + 1)))
     orders = [steps, *(np.argsort(steps * math.sqrt(prime) % 1) for prime in islice(primes, len(laws) - 1))]
     delays = []
-    for law, order in zip(laws, orders, strict=True):
+    for place, (law, order) in enumerate(zip(laws, orders, strict=True), 1):
         assert isinstance(law, Enclosed)
         delays.append(np.empty(_POINTS))
-        delays[-1][order] = law.quantiles((steps + 0.5) / _POINTS)
+        delays[-1][order] = law.quantiles((steps + 0.5 + place / 1000) / _POINTS)  # equal densities must not tie
     finishes = np.array([np.max([delays[at] for at in runner], axis=0) for runner in runners])
     is_first = finishes == finishes.min(axis=0)
     is_tie = is_first.sum(axis=0) > 1

@@ -36,7 +36,8 @@ def hover(analysis: Analysis, line: int, column: int, results: Mapping[str, Resu
     if not statement or not declared:
         return own
     is_on_name = own is not None and own.span == declared.span
-    if result := results.get(declared.name):
+    is_first = declared is next(each for each in analysis.properties if each.name == declared.name)
+    if is_first and (result := results.get(declared.name)):
         rest = paragraphs("---", own.markdown) if own and not is_on_name else ""
         return Hover(paragraphs(readout(result), rest), own.span if own else declared.extent)
     if not declared.property or (own and not is_on_name and own.span[:2] != declared.extent[:2]):

@@ -1,6 +1,7 @@
 """Definitions, references and renaming."""
 
 import unicodedata
+from bisect import bisect
 from typing import NamedTuple
 
 from saserver.diagnostics import Edit, Span, error
@@ -8,6 +9,7 @@ from saserver.ide.cursor import enclosing
 from saserver.ide.occurrences import occurrence_at, occurrences
 from saserver.semantics import Analysis
 from saserver.semantics.report import quoted
+from saserver.semantics.symbols import Symbol
 from saserver.syntax import Node
 from saserver.syntax.tokens import is_reserved, tokens
 
@@ -78,9 +80,13 @@ def _errors(analysis: Analysis, code: str | None = None) -> int:
 
 def _binds_alike(before: Analysis, after: Analysis) -> bool:
     """Whether the names fall into the same groups. A rename may mend an unknown name, which then joins one."""
-    return _groups(before) == _groups(after) or _errors(after, "unknown-name") < _errors(before, "unknown-name")
+    old, new = _meanings(before), _meanings(after)
+    pairs = {(symbol, new.get(rank)) for rank, symbol in old.items()}
+    formers, latters = {symbol for symbol, _ in pairs}, {symbol for _, symbol in pairs}
+    return None not in latters and len(pairs) == len(formers) == len(latters)
 
 
-def _groups(analysis: Analysis) -> list[int]:
-    numbers: dict[object, int] = {}
-    return [numbers.setdefault(symbol, len(numbers)) for symbol in occurrences(analysis).values()]
+def _meanings(analysis: Analysis) -> dict[int, Symbol]:
+    """By the rank of the name's token, which a rename leaves as it is."""
+    starts = [token.span[:2] for token in tokens(analysis.tree.source.text)]
+    return {bisect(starts, span[:2]): symbol for span, symbol in occurrences(analysis).items()}

@@ -26,16 +26,25 @@ def race(analysis: Analysis, location: Location) -> str:
         return "It is left as soon as a guard holds and the partners are ready."
     if obstacle := _obstacle(analysis, location, timed):
         return f"Which edge wins depends on {obstacle}."
+    if any(edge.rate and _has_rated_partner(flow, location, edge) for edge in timed):
+        return "Which edge wins depends on the partners' rates, which multiply with these."
     assumptions = {
         "every guard holds": any(edge.guard != TRUE for edge in timed),
         "every partner is ready": any(len(flow.speakers.get(edge.action or "", ())) > 1 for edge in timed),
         "no edge without a clock is enabled": len(timed) < len(edges),
+        "no action that it listens for comes first": any(edge.listens for edge in location.edges),
     }
     condition = " and ".join(text for text, applies in assumptions.items() if applies)
     try:
         return paragraphs(_table(analysis, timed), f"That is, if {condition}." if condition else "")
     except ModelError:
         return ""
+
+
+def _has_rated_partner(flow: Flow, location: Location, edge: Edge) -> bool:
+    speakers = (flow.automata[at].locations for at in flow.speakers.get(edge.action or "", ()))
+    places = (place for each in speakers if not any(place is location for place in each) for place in each)
+    return any(other.rate and other.action == edge.action for place in places for other in place.edges)
 
 
 def _obstacle(analysis: Analysis, location: Location, edges: list[Edge]) -> str | None:

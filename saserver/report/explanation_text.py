@@ -31,9 +31,16 @@ def lines(explanation: Explanation) -> Iterator[str]:
 
 def number(value: Fraction | float) -> str:
     """A short fraction where the value is one, or is one but for rounding. Otherwise six digits."""
-    near = value if isinstance(value, Fraction) else Fraction(value).limit_denominator(1 << 12)
-    is_short = near.denominator < 10**9 and abs(float(near - value)) <= 1e-12 * value
-    return str(near) if is_short else f"{float(value):.6g}"
+    return str(_nearest(value)) if _is_short(value) else f"{float(value):.6g}"
+
+
+def _nearest(value: Fraction | float) -> Fraction:
+    return value if isinstance(value, Fraction) else Fraction(value).limit_denominator(1 << 12)
+
+
+def _is_short(value: Fraction | float) -> bool:
+    near = _nearest(value)
+    return near.denominator < 10**9 and abs(float(near - value)) <= 1e-12 * value
 
 
 def _table(rows: Sequence[Sequence[str]], indent: str = "", right: bool = False) -> Iterator[str]:
@@ -52,8 +59,8 @@ def _conclusion(part: Part) -> Iterator[str]:
     lower, upper = part.totals.passed, 1 - part.totals.failed
     yield f"Result: {_totals(part.totals)}."
     if lower == upper:
-        found = f"The probability is {number(lower)}"
-    elif all("/" in shown or shown in ("0", "1") for shown in map(number, (lower, upper))):
+        found = f"The probability is {number(lower) if _is_short(lower) else text.exact(Fraction(lower))}"
+    elif _is_short(lower) and _is_short(upper) and (number(lower) != number(upper) or part.verdict is None):
         found = f"The probability lies in [{number(lower)}, {number(upper)}]"
     else:
         found = f"The probability lies in {text.interval(float(lower), float(upper))}"

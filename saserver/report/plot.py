@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from saserver.diagnostics import error
 from saserver.model.measures import LongRun, Quantile, RewardAt, RewardBy, RewardUntil
 from saserver.model.properties import Property, Query, comparisons
+from saserver.report.markup import legal
 from saserver.results import Curve
 
 if TYPE_CHECKING:
@@ -24,8 +26,11 @@ def thinned(curve: Curve) -> Curve:
     return Curve(curve.times[kept], curve.lower[kept], curve.upper[kept], curve.guaranteed)
 
 
-def tail_of(curve: Curve) -> Curve:
+def tail_of(curve: Curve, checked: Property) -> Curve:
     """1 minus the probability. The subtraction may round, so each bound moves out by a unit."""
+    measure = checked.queries[0].measure
+    if isinstance(measure, RewardAt | RewardBy) or (isinstance(measure, LongRun) and not measure.is_share):
+        raise error("invalid-call", "Only a probability has a tail, and this is a reward. Leave `tail` out.")
     lower, upper = np.nextafter(1 - curve.upper, 0).clip(0), np.nextafter(1 - curve.lower, 2).clip(max=1)
     return Curve(curve.times, lower, upper, curve.guaranteed)
 
@@ -65,7 +70,7 @@ def curve_figure(curve: Curve, checked: Property, logarithmic: bool = False, tai
 
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     axes = figure.subplots()
-    shown = tail_of(curve) if tail else curve
+    shown = tail_of(curve, checked) if tail else curve
     lower, upper = shown.lower, shown.upper
     label = "guaranteed bounds" if curve.guaranteed else "confidence band"
     axes.fill_between(curve.times, lower, upper, facecolor="#0969da40", edgecolor="#0969da", label=label)
@@ -92,4 +97,4 @@ def picture(figure: "Figure", suffix: str) -> bytes:
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "saserver"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # names in other scripts
         figure.savefig(out, format=suffix[1:], dpi=150, metadata={"Date": None} if suffix == ".svg" else None)
-    return out.getvalue()
+    return legal(out.getvalue().decode()).encode() if suffix == ".svg" else out.getvalue()

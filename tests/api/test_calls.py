@@ -148,3 +148,35 @@ def test_a_script_without_a_main_guard_can_simulate_in_workers(tmp_path):
 def test_a_property_is_named_by_a_string():
     with pytest.raises(TypeError, match="name or a formula"):
         saserver.check(saserver.loads(RACE), 3)
+
+
+def test_a_model_keeps_its_samples_and_its_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = 'const k = 1; clock x ~ empirical("d.csv")\ninitial location a { set x; on x -> b }\nlocation b'
+    (tmp_path / "m.sa").write_text(text, "utf-8")
+    models = []
+    for low in range(1, 81):  # more than the caches hold
+        (tmp_path / "d.csv").write_text(f"{low}\n{low + 2}\n")
+        models.append(saserver.load("m.sa"))
+    monkeypatch.chdir(tmp_path.parent)
+    assert saserver.check(models[0], "T=? [F b]").value.exact == 2
+    assert saserver.check(models[-1].with_constants(k=2), "T=? [F b]").value.exact == 81
+
+
+def test_a_reward_has_no_tail_and_a_run_no_negative_length():
+    model = saserver.loads(RACE + "reward spent { when s: 5 }")
+    with pytest.raises(saserver.ModelError, match="Only a probability"):
+        saserver.curve(model, "R{spent}=? [C<=1]").figure(tail=True)
+    with pytest.raises(saserver.ModelError, match="`steps`"):
+        saserver.trace(model, steps=-1)
+
+
+@pytest.mark.parametrize("bound", ["<=3", "<3"])
+def test_a_lattice_curve_holds_at_the_floats_beside_a_jump(bound):
+    model = saserver.loads("""
+        automaton A { clock x ~ uniform(0.3, 0.6); var n: 0..1; initial location a { set x; on x -> a do n := 1 } }
+        automaton B { clock y ~ deterministic(0.9); initial location a { set y; on y when n > 0 -> d }; location d }
+    """)
+    band = saserver.curve(model, f"P=? [F{bound} d]", engine="lattice")
+    truth = np.array([Fraction(time) > Fraction(9, 10) for time in band.times])
+    assert (abs(band.times - 0.9) < 1e-12).any() and (band.lower <= truth).all() and (truth <= band.upper).all()

@@ -152,3 +152,10 @@ def test_a_fault_comes_with_its_path():
     )
     with pytest.raises(ModelError, match=r"by the path: up \(×2\)"):
         sample_run(model)
+
+
+@pytest.mark.parametrize("laws", [("uniform(1, 5)", "deterministic(3)"), ("discrete(1: 0.5, 2: 0.5)",) * 2])
+@pytest.mark.parametrize("seed", range(8))
+def test_either_clock_is_offered_as_the_sole_winner(laws, seed):
+    text = "clock x ~ {}\nclock y ~ {}\ninitial location a {{ set x, y; on x -> a; on y -> a }}".format(*laws)
+    assert {("x",), ("y",)} <= {step.expired for step in Stepper(model_of(text), seed=seed).choices}

@@ -140,3 +140,28 @@ def test_a_model_without_properties_is_still_explored(model, report):
     model.write_text("var n: 0..1 = 0\nclock x ~ uniform(1, 2)\ninitial location s { set x; on x -> s do n := n + 1 }")
     status, (file,) = report("check", "m.sa")
     assert (status, file["diagnostics"][0]["code"]) == (2, "out-of-range")
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["check --junit m.sa m.sa", "lint --sarif m.sa m.sa", "plot d.sa -o d.csv", "sweep d.sa --const c=1,2 -o d.csv"],
+)
+def test_no_output_replaces_a_model_or_its_data(model, words):
+    files = {"m.sa": MODEL, "d.csv": "1\n2\n"}
+    files["d.sa"] = 'const c = 1; clock x ~ empirical("d.csv")\ninitial location a { set x; on x -> b }\nlocation b\n'
+    files["d.sa"] += "property p: P=? [F<=c b]"
+    for name, text in files.items():
+        model.with_name(name).write_text(text, "utf-8")
+    assert main(words.split()) == 2
+    assert {name: model.with_name(name).read_text("utf-8") for name in files} == files
+
+
+def test_a_folder_does_not_include_what_editors_leave_in_it(model):
+    model.with_name(".#m.sa").write_text("user@host.1234", "utf-8")
+    assert main(["lint", "."]) == 0
+
+
+def test_a_fault_in_a_formula_is_not_placed_in_the_file(model, report):
+    model.write_text("# A long first line, to be underlined.\nvar n: 0..1\ninitial location a", "utf-8")
+    _, (file,) = report("check", "m.sa", "--formula", "P=? [F 1/n > 2]")
+    assert [(each["code"], each["end_column"]) for each in file["diagnostics"]] == [("invalid-value", 1)]

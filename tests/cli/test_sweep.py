@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import math
 from fractions import Fraction
 from xml.etree import ElementTree
 
@@ -8,6 +9,7 @@ import pytest
 
 from saserver.checking import sweeps
 from saserver.cli import main
+from saserver.monitor import Progress
 from saserver.report import sweep_plot, table
 from saserver.report.plot import picture
 from saserver.results import Probability, Result
@@ -113,3 +115,28 @@ def test_a_models_text_stays_text():
 
     texts = set(ElementTree.fromstring(picture(sweep_plot.sweep_figure(rows), ".svg")).itertext())
     assert {f"{name}: {formula}", "-k$_$"} <= texts
+
+
+def test_one_value_that_gives_a_model_is_enough(capsys):
+    assert main(["sweep", "m.sa", "--property", "soon", "--const", "c=1:40", "--const", "upper=0,2,0.5"]) == 2
+    assert sum(bool(row["lower"]) for row in rows_of(capsys.readouterr().out)) == 40
+
+
+def test_a_sweep_that_fails_replaces_the_older_report(folder):
+    words = ["sweep", "m.sa", "--const", "c=2,3", "--junit", "out.xml"]
+    assert main(words) == 0
+    (folder / "m.sa").write_text(MODEL + "location", "utf-8")
+    assert main(words) == 2 and ElementTree.parse("out.xml").find(".//error") is not None
+
+
+def test_finished_rows_are_saved_while_a_later_one_runs(folder, monkeypatch):
+    def rows(loader, values, overrides, listener):
+        yield from finished(loader, values, overrides)
+        monkeypatch.setattr("time.monotonic", lambda: math.inf)
+        listener(Progress("a slow row"))
+        saved.extend(rows_of((folder / "out.csv").read_text("utf-8")))
+
+    finished, saved = sweeps.rows, []
+    monkeypatch.setattr(sweeps, "rows", rows)
+    main(["sweep", "m.sa", "--const", "c=1:3", "-o", "out.csv"])
+    assert len(saved) == 6

@@ -117,3 +117,10 @@ def test_json(capsys):
     totals = json.loads(capsys.readouterr().out)["parts"][0]["totals"]
     assert [totals[f"{name}_exact"] for name in ("pass", "fail", "error")] == ["1/6", "7/30", "3/5"]
     assert totals["error"] == 0.6
+
+
+def test_the_conclusion_does_not_round_a_probability_to_1():
+    text = "clock x ~ uniform(1, 2); location b; location c\n"
+    text += "initial location a { set x; on x -> { 1e-9: c; 1 - 1e-9: b } }\n"
+    *_, conclusion = explanation_text.lines(explained(text + "property p: P>=1 [F<=3 b]"))
+    assert "0.999999999" in conclusion and "violated" in conclusion

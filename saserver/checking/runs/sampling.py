@@ -3,6 +3,7 @@
 from dataclasses import replace
 from fractions import Fraction
 from itertools import count
+from numbers import Real
 
 from saserver.checking.runs.paths import STUCK, Decision, Judge, path_of
 from saserver.checking.runs.records import Examples, Run
@@ -118,6 +119,8 @@ def _require_time_to_pass(prospects: Prospects, now: Moment, monitor: Monitor) -
 
 def _allowed(model: Model, steps: int | None, usual: int) -> int:
     most = min(_MOST_ENTRIES // (len(model.network.automata) + len(model.network.variables)), _MOST_STEPS)
+    if steps is not None and not (isinstance(steps, Real) and steps >= 0):
+        raise error("invalid-value", f"`steps` must be a whole number from 0 on, and {steps!r} is none.")
     if steps and steps > most:
         raise error("limit-exceeded", f"A run of this model can be shown for at most {most:,} steps. Ask for fewer.")
     return steps or min(usual, most)

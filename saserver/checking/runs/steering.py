@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from itertools import islice, pairwise
+from numbers import Integral
 
 from saserver.checking.runs.paths import STUCK, Judge, path_of
 from saserver.checking.runs.records import Run, Step
@@ -46,7 +47,7 @@ class Stepper:
         if choice is None:
             with self._judge.faults_with_path(self._moments):
                 following = self._walker.next(now, self._dice())
-        elif 0 <= choice < len(self._possible()):
+        elif isinstance(choice, Integral) and 0 <= choice < len(self._possible()):
             following = self._possible()[choice]
         else:
             raise error("invalid-call", f"There is no choice {choice}: there are {len(self._possible())}, from 0 on.")
@@ -109,9 +110,11 @@ class Stepper:
                     yield from self._steps(then, event, dice)
 
     def _winning_times(self, now: Moment, dice: Dice) -> Iterator[tuple[Fraction, int | None, Event | None]]:
-        latest = min((timer.start + timer.law.high for timer in now.timers.values()), default=math.inf)
+        ends = {clock: timer.start + timer.law.high for clock, timer in now.timers.items()}
+        latest, second, *_ = sorted([*ends.values(), math.inf, math.inf])
         for clock, timer in now.timers.items():
-            time = timer.expiry if timer.expiry < latest else _between(timer, now.time, latest, dice)
+            rival = second if ends[clock] == latest else latest  # the other clocks can last until then
+            time = timer.expiry if timer.expiry < rival else _between(timer, now.time, rival, dice)
             if time is not None:
                 yield time, clock, None
         for event in self._walker.events(now.state):
@@ -121,7 +124,7 @@ class Stepper:
 
 def _outlasting(timer: Timer, time: Fraction, dice: Dice) -> Fraction:
     """An expiry after `time`, which is before the timer's latest."""
-    return timer.expiry if timer.expiry >= time else _between(timer, time, math.inf, dice) or time
+    return timer.expiry if timer.expiry > time else _between(timer, time, math.inf, dice) or time
 
 
 def _between(timer: Timer, after: Fraction, before: Time, dice: Dice) -> Fraction | None:

@@ -7,10 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from saserver.engines.base import Bound
-from saserver.engines.lattice.bernstein import Floats
+from saserver.engines.lattice.bernstein import MAX_ORDER, Floats
 from saserver.engines.lattice.instants import End
 from saserver.engines.lattice.lattice import Lattice
 from saserver.engines.lattice.tally import Tally
+from saserver.markov.rounding import EPSILON
 from saserver.results import Curve, round_down, round_up
 
 _CURVE_POINTS = 400
@@ -61,17 +62,26 @@ class ProbabilityReading:
         lower, upper = tally.at(fractions)
         if lattice.window.high_open:
             lower[0], upper[0] = tally.before()
-        return np.column_stack(((tally.cell + fractions) * float(lattice.delta), lower, upper))
+        times = [self._float((tally.cell + Fraction(part, count)) * lattice.delta) for part in range(count)]
+        # A time is off by a rounding at most, and by Markov's inequality the cell's polynomial is not that steep.
+        slack = 4 * MAX_ORDER**2 * (tally.cell + 1) * EPSILON * (tally.after()[1] - max(tally.before()[0], 0))
+        return np.column_stack((times, lower - slack, upper + slack))
+
+    def _float(self, time: Fraction) -> float:
+        """On the side from which the probability is continuous."""
+        return round_down(time) if self._lattice.window.high_open else round_up(time)
 
     def curve(self) -> Curve | None:
         if not self._points or (high := self._lattice.window.high) is None:
             return None
         points = np.concatenate(self._points)
-        end = [float(high), round_down(self.lower), round_up(self.upper)]
+        end = [self._float(high), round_down(self.lower), round_up(self.upper)]
         times, lower, upper = np.vstack((points[points[:, 0] < float(high) * (1 - 1e-12)], end)).T
         # The probability rises with the time bound.
         lower, upper = np.fmax.accumulate(np.fmax(lower, 0)), np.fmin.accumulate(np.fmin(upper, 1)[::-1])[::-1]
-        return Curve(times, lower, upper)
+        window = self._lattice.window
+        is_empty = times <= round_down(window.low) if window.low_open else False
+        return Curve(times, np.where(is_empty, 0, lower), np.where(is_empty, 0, upper))
 
 
 class QuantileReading:

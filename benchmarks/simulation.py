@@ -14,6 +14,8 @@ from saserver.results import Value
 from saserver.statespace.exploration import race_graph
 from saserver.statespace.task import Task
 
+Process = Generator[simpy.Event, None, None]
+
 STEPS = "reward steps { @arrive: 1; @drop: 1; @start: 1; @leave: 1 }"
 GRID = """
 var a: 0..399 = 0
@@ -30,6 +32,40 @@ property p: S=? [a = b]
 """
 
 
+TANDEM = """
+var a, b, c: 0..1000
+initial location s {
+  on rate(1) when a < 1000: arrive -> stay do a := a + 1
+  on rate(0.9) when a > 0 & b < 1000: move -> stay do a := a - 1, b := b + 1
+  on rate(0.8) when b > 0 & c < 1000: move -> stay do b := b - 1, c := c + 1
+  on rate(0.7) when c > 0: move -> stay do c := c - 1
+}
+reward steps { @arrive: 1; @move: 1 }
+property p: R{steps}=? [C<=500]
+"""
+
+
+def _tandem_steps(until: float) -> int:
+    """The same three queues in SimPy. None of them fills up in the time."""
+    env, steps = simpy.Environment(), 0
+    queues = [simpy.Container(env) for _ in range(3)]
+
+    def stage(rate: float, source: simpy.Container | None, sink: simpy.Container | None) -> Process:
+        nonlocal steps
+        while True:
+            if source:
+                yield source.get(1)
+            yield env.timeout(random.expovariate(rate))
+            steps += 1
+            if sink:
+                yield sink.put(1)
+
+    for parts in zip((1, 0.9, 0.8, 0.7), (None, *queues), (*queues, None), strict=True):
+        env.process(stage(*parts))
+    env.run(until)
+    return steps
+
+
 class Queue:
     """The model finite-queue.sa as a SimPy user would write it. It counts the same steps."""
 
@@ -41,7 +77,7 @@ class Queue:
         self.env.process(self.server())
         self.env.run(self.env.timeout(until) | self.lost if stops_at_loss else until)
 
-    def source(self) -> Generator[simpy.Event, None, None]:
+    def source(self) -> Process:
         while True:
             yield self.env.timeout(random.uniform(1, 3))
             self.steps += 1
@@ -52,7 +88,7 @@ class Queue:
             elif not self.lost.triggered:
                 self.lost.succeed()
 
-    def server(self) -> Generator[simpy.Event, None, None]:
+    def server(self) -> Process:
         while True:
             if not self.length:
                 self.wake = self.env.event()
@@ -73,6 +109,14 @@ def measure() -> Iterator[Row]:
     ours, counted = _simulated("R{steps}=? [C<=1000]", 100_000)
     assert counted.estimate is not None and abs(counted.estimate * 300 / steps - 1) < 0.01, "the two do the same work"
     yield _ratio("finite queue, counting its steps up to time 1000", 100_000 * counted.estimate / ours, steps / seconds)
+
+    seconds, steps = timed(lambda: sum(_tandem_steps(500) for _ in range(100)))
+    model, options = Source(TANDEM).model, {"engine": "simulation", "runs": 30_000, "jobs": 1, "timeout": 600}
+    ours, result = timed(lambda: check(model, model.properties[0], options))
+    mean = result.values[0].estimate
+    assert mean is not None and abs(mean * 100 / steps - 1) < 0.02, "the two do the same work"
+    row = _ratio("three long queues in a row, 10⁹ states", 30_000 * mean / ours, steps / seconds)
+    yield Row(row.work, row.measured)
 
     yield _states()
 

@@ -46,6 +46,7 @@ class Climb:
     monitor: Monitor
     graph: RaceGraph | None = None
     obstacle: str | None = None  # what kept guaranteed bounds away, or from getting narrower
+    _is_too_large: bool = False  # to explore in time, which the lattice would have to do too
     _is_good: bool = False  # the bounds so far are ones that simulation cannot improve
 
     @property
@@ -64,7 +65,7 @@ class Climb:
             self.obstacle = str(clocks)
         except OutOfTime:
             self.monitor.tick()
-            self.obstacle = "its states are too many to explore within the timeout"
+            self.obstacle, self._is_too_large = "its states are too many to explore within the timeout", True
         except ModelError as fault:
             own_limits = (self.options.max_states, self.options.max_memory) != (limits.STATES, limits.MEMORY_BYTES)
             if fault.diagnostics[0].code != "limit-exceeded" or own_limits or not is_auto:
@@ -127,6 +128,8 @@ class Climb:
         yield from (("matrix", reduction) for reduction in _REDUCTIONS if self._takes(reduction))
         if not self._takes(independent) and self._takes(_INDEPENDENT_LATTICES):
             yield "lattice", _INDEPENDENT_LATTICES
+        if self._is_too_large:
+            return
         if obstacles := lattice.obstacles(*self._question):
             self.obstacle = ", and ".join(filter(None, [self.obstacle, *obstacles]))
         else:

@@ -37,7 +37,7 @@ _TESTS: dict[str, np.ufunc] = {
 }
 
 
-class _Whole(NamedTuple):
+class Whole(NamedTuple):
     """Reads a scene whose values are columns. |value| ≤ size < 2^62 at each stage, so int64 is exact."""
 
     read: Reader
@@ -49,7 +49,7 @@ class Batches:
 
     def __init__(self, variables: Sequence[Variable]) -> None:
         self._sizes = [max(-variable.low, variable.high) for variable in variables]
-        self._wholes: dict[int, tuple[Expression, _Whole | None]] = {}
+        self._wholes: dict[int, tuple[Expression, Whole | None]] = {}
         self.can_hold = bool(variables) and max(self._sizes) < _GREATEST
 
     def columns(self, rows: list[Values]) -> NDArray[np.int64]:
@@ -61,7 +61,7 @@ class Batches:
         scene, count = (state.locations, columns, state.action, False), columns.shape[1]
         readings = np.zeros((len(expressions) + 1, count), np.int64)
         for place, expression in enumerate(expressions):
-            whole = self._whole(expression)
+            whole = self.whole(expression)
             readings[place] = whole.read(scene) if whole else list(map(reader(expression), _scenes(state, columns)))
         order = np.lexsort(readings)
         readings = readings[:, order]
@@ -71,34 +71,35 @@ class Batches:
         scene, after = (state.locations, columns, state.action, False), columns.copy()
         for index, _, variable, update in assignment.writes if assignment else ():
             assert assignment
-            whole = None if assignment.may_conflict else self._whole(update.value)
+            whole = None if assignment.may_conflict else self.whole(update.value)
             if whole:
                 after[index] = whole.read(scene)
             if not whole or after[index].min() < variable.low or after[index].max() > variable.high:
                 return list(map(assignment, _scenes(state, columns)))
         return list(zip(*after.tolist(), strict=True))
 
-    def _whole(self, expression: Expression) -> _Whole | None:
+    def whole(self, expression: Expression) -> Whole | None:
+        """None unless NumPy reads it exactly, and without a fault."""
         if id(expression) not in self._wholes:
             whole = self._made(expression)
             self._wholes[id(expression)] = expression, whole if whole and whole.size < _GREATEST else None
         return self._wholes[id(expression)][1]
 
-    def _made(self, expression: Expression) -> _Whole | None:
+    def _made(self, expression: Expression) -> Whole | None:
         if isinstance(expression, Constant):
-            return _Whole(reader(expression), abs(expression.value)) if isinstance(expression.value, int) else None
+            return Whole(reader(expression), abs(expression.value)) if isinstance(expression.value, int) else None
         if not isinstance(expression, Operation):
-            return _Whole(reader(expression), self._sizes[expression.variable] if isinstance(expression, Read) else 1)
-        parts = [part for operand in expression.operands if (part := self._whole(operand))]
+            return Whole(reader(expression), self._sizes[expression.variable] if isinstance(expression, Read) else 1)
+        parts = [part for operand in expression.operands if (part := self.whole(operand))]
         return _operation(expression, parts) if len(parts) == len(expression.operands) else None
 
 
-def _operation(operation: Operation, parts: list[_Whole]) -> _Whole | None:
+def _operation(operation: Operation, parts: list[Whole]) -> Whole | None:
     """None of these operators can fail, so the lazy ones may read all their operands."""
     name, sizes = operation.operator, [part.size for part in parts]
 
-    def applying(function: Callable[..., Any], size: int) -> _Whole:
-        return _Whole(lambda scene: function(*[part.read(scene) for part in parts]), size)
+    def applying(function: Callable[..., Any], size: int) -> Whole:
+        return Whole(lambda scene: function(*[part.read(scene) for part in parts]), size)
 
     if name in _UFUNCS:
         ufunc, size = _UFUNCS[name]

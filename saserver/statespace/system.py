@@ -13,6 +13,7 @@ from saserver.model.expressions import LastAction, leaves
 from saserver.statespace import confluence, steps
 from saserver.statespace.choices import CERTAIN, Chooser
 from saserver.statespace.clocks import ClockLaw
+from saserver.statespace.edges import Assignment
 from saserver.statespace.effects import Effect, effects, label, zero_effects
 from saserver.statespace.observer import NOTHING, Observer, View, interest
 from saserver.statespace.privacy import Privacy
@@ -33,6 +34,7 @@ class Outcome(NamedTuple):
     reward: Fraction
     label: str  # empty for a silent move, which is no step of the model
     step: Step  # each part has its `automaton` and its `edge`
+    update: Assignment | None
 
 
 class Move(NamedTuple):
@@ -149,7 +151,7 @@ class System:
         target = effect.target._replace(values=effect.update(state)) if effect.update else effect.target
         target = self.with_clocks_set(target, effect.sets)
         sets = tuple((clock, law) for clock in sorted(effect.sets) if (law := self.laws[clock].split(target)[1]))
-        return Outcome(effect.probability, target, sets, effect.reward, label([effect]), effect.step)
+        return Outcome(effect.probability, target, sets, effect.reward, label([effect]), effect.step, effect.update)
 
     def _option(self, move: Move, seen: confluence.Marks = confluence.NO_MARKS) -> confluence.Option[State]:
         reward = sum((outcome.probability * outcome.reward for outcome in move.outcomes), NOTHING)

@@ -4,19 +4,23 @@ The random numbers that a run gets depend on the seed and on the runs before it 
 tables hold or how they number it. That is why a result is the same in any process.
 """
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from saserver.engines.simulation import faults
+from saserver.engines.simulation.classes import Classes, NeedsValues
 from saserver.engines.simulation.delays import CONTINUOUS, Floats, Integers
 from saserver.engines.simulation.leaps import Leap, Leaper, position_after
 from saserver.engines.simulation.observers import End, Observer
 from saserver.engines.simulation.prospects import Search
 from saserver.engines.simulation.tables import AT_ONCE, BY_CHANCE, DROP, KEEP, Tables
 from saserver.engines.simulation.timers import StampedTimers, Timers
+from saserver.engines.simulation.turns import Turns
 from saserver.garbage import without_garbage_collection
 from saserver.monitor import OutOfTime
 from saserver.statespace.system import State, System
@@ -25,6 +29,8 @@ from saserver.statespace.task import Task
 _FIRST_REVIEW = 64
 _FEW_DELAYS = 12
 _MOST_SEARCHED = 40_000
+_MANY_LEAPS, _LEAST_GAIN = 2**12, 4
+_STEPS_PER_LEAP = 1_000  # finding a leap takes as long as classes add to so many steps
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,8 @@ class Simulator:
     def __init__(self, task: Task, observer: Observer, memory: int) -> None:
         self.leaper, self.memory = Leaper(System(task), observer), memory
         self.tables = Tables(self.leaper)
+        self.steps = 0
+        self._next_look: float = _MANY_LEAPS
 
     def run(self, seed: tuple[int, ...], count: int, most_rounds: float, tick: Callable[[], object]) -> Runs:
         """If `tick` raises OutOfTime, the runs that are under way end as interrupted."""
@@ -55,10 +63,28 @@ class Simulator:
                     return batch.finish(most_rounds)
             except _MayTie:
                 continue
+            except NeedsValues:
+                self.leaper.classes, self._next_look = None, math.inf
+                self.tables = Tables(self.leaper)
             except faults.RunFault as found:
-                if watched is not None:
+                if watched == batch.numbers[found.column]:
                     raise self.leaper.system.with_path(found.fault, [*batch.path, *found.labels], found.state) from None
                 watched = int(batch.numbers[found.column])  # the same batch again, to note this run's path
+
+    def takes_up_classes(self) -> bool:
+        """Once runs keep meeting new states, of which many are of one class. Classes change no run, only its speed."""
+        leaps = self.tables.leaps
+        if len(leaps) < self._next_look:
+            return False
+        self._next_look *= 2
+        if self.steps > _STEPS_PER_LEAP * len(leaps):
+            return False
+        with suppress(NeedsValues):
+            classes = Classes(self.leaper.system)
+            columns = classes.batches.columns(list({leap.node.state.values for leap in leaps}))
+            if _LEAST_GAIN * len(np.unique(Turns(classes, self.tables.add).classify(columns))) <= columns.shape[1]:
+                self.leaper.classes, self._next_look = classes, math.inf
+        return self.leaper.classes is not None
 
 
 class _Batch:
@@ -72,12 +98,17 @@ class _Batch:
         self.path: list[str] = []
         # A column for each run that is under way, or has ended lately and stands still:
         self.numbers, self._leaps, self._earned = np.arange(count), np.zeros(count, np.int64), np.zeros(count)
+        self._values: Integers | None = None  # with classes, a row for each variable
         self._is_stamped = self._leaper.may_tie
         self._timers = (StampedTimers if self._is_stamped else Timers)(self._leaper.width, count)
 
     def finish(self, most_rounds: float) -> Runs:
-        self._leaps[:] = self._simulator.tables.add(self._leaper.start())
-        rounds = 0
+        start, rounds = self._simulator.tables.add(self._leaper.start()), 0
+        if classes := self._leaper.classes:
+            self._values = classes.batches.columns([self._leaper.system.start.target.values]).repeat(
+                len(self._leaps), 1
+            )
+        self._arrive(self._leaps + start, lambda: None)
         try:
             while True:
                 self._land()
@@ -109,7 +140,21 @@ class _Batch:
                 kept = self._retire(np.isin(np.arange(len(nodes)), ties.blurred) * np.int8(End.BLURRED))
                 nodes, first = nodes[kept], first[kept]
         nodes += first
-        self._leaps = tables.follow(nodes, self._generator, self._tick)
+        self._arrive(tables.follow(nodes, self._generator, self._tick), self._tick)
+        self._simulator.steps += len(nodes)
+
+    def _arrive(self, links: Integers, tick: Callable[[], object]) -> None:
+        if (turns := self._simulator.tables.turns) and self._values is not None:
+            turns.take(links, self._values, self.numbers == self._watched if self._watched is not None else None, tick)
+        self._leaps = links
+
+    def _own(self, column: int) -> Leap:
+        """The run's latest leap, with the run's own state."""
+        leap: Leap = self._simulator.tables.leaps[self._leaps[column]]
+        if self._values is None:
+            return leap
+        state = leap.node.state._replace(values=tuple(self._values[:, column].tolist()))
+        return leap._replace(node=leap.node._replace(state=state))
 
     def _land(self) -> None:
         """Gives each run what its leap brings."""
@@ -142,8 +187,8 @@ class _Batch:
         numbers = self.numbers.take(gone)
         self._result.ends[numbers], self._result.earned[numbers] = ends.take(gone), self._earned.take(gone)
         if self._leaper.observer.keeps_last_state:
-            leaps = self._simulator.tables.leaps
-            self._result.last_states.extend(leaps[leap].node.state for leap in self._leaps[gone].tolist())
+            self._result.last_states.extend(self._own(column).node.state for column in gone.tolist())
+        self._values = None if self._values is None else self._values.take(kept, axis=1)
         self.numbers, self._leaps, self._earned = (
             self.numbers.take(kept),
             self._leaps.take(kept),
@@ -157,8 +202,9 @@ class _Batch:
         tables = self._simulator.tables
         self._retire(tables.end.take(self._leaps))
         budget = min(200 + rounds * (2_000 + len(self.numbers)) // 8_000, _MOST_SEARCHED)
-        distinct, columns, inverse = np.unique(self._leaps, return_index=True, return_inverse=True)
-        leaps = {int(place): tables.leaps[distinct[place]] for place in np.argsort(columns)}
+        alike = self._leaps if self._values is None else self.numbers
+        distinct, columns, inverse = np.unique(alike, return_index=True, return_inverse=True)
+        leaps = {int(place): self._own(columns[place]) for place in np.argsort(columns)}
         if (instant := next((place for place, leap in leaps.items() if leap.node.is_instant), None)) is not None:
             self._require_time_to_pass(leaps[instant], int(columns[instant]))
         ends = np.full(len(distinct), End.CUT_OFF if is_last else End.NOT_YET, np.int8)
@@ -175,7 +221,11 @@ class _Batch:
 
     def _tables_with_room(self) -> Tables:
         old = self._simulator.tables
-        if old.bytes > self._simulator.memory and len(old.leaps) > 2 * len(self._leaps):
+        if is_new := self._simulator.takes_up_classes():
+            assert self._leaper.classes
+            states = (old.leaps[leap].node.state for leap in self._leaps.tolist())
+            self._values = self._leaper.classes.batches.columns([state.values for state in states]).copy()
+        if is_new or (old.bytes > self._simulator.memory and len(old.leaps) > 2 * len(self._leaps)):
             new = self._simulator.tables = Tables(self._leaper)
             distinct, inverse = np.unique(self._leaps, return_inverse=True)
             self._leaps = np.array([new.add(old.leaps[leap]) for leap in distinct])[inverse]

@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeAlias
 from saserver.diagnostics import ModelError
 from saserver.distributions.base import Distribution
 from saserver.engines.simulation import faults
+from saserver.engines.simulation.classes import Classes, NeedsValues, Writes
 from saserver.engines.simulation.delays import Delay, as_float, delay_of
 from saserver.engines.simulation.observers import End, Observer
 from saserver.engines.simulation.prospects import Position, Prospects, Search
@@ -39,7 +40,14 @@ class Leap(NamedTuple):
     fresh: tuple[tuple[int, Distribution], ...] = ()
 
 
-Continuation: TypeAlias = "Callable[[], Leap | Fork]"
+class Turn(NamedTuple):
+    """With classes, a step's updates interrupt a leap. How it goes on depends on the class of the new values."""
+
+    writes: Writes
+    resume: "Callable[[tuple[int, ...]], Leap | Turn]"
+
+
+Continuation: TypeAlias = "Callable[[], Leap | Turn | Fork]"
 Fork: TypeAlias = list[tuple[float, Continuation]]
 
 
@@ -68,15 +76,16 @@ class Leaper:
         self._mark = max(self._slots.values(), default=-1) + 1
         self.width = self._mark + 1 + bool(observer.gaps)
         self.may_tie = False
+        self.classes: Classes | None = None  # if set, each state stands for its class
 
-    def start(self) -> Leap:
+    def start(self) -> Leap | Turn:
         try:
             outcome = self.system.start
         except ModelError as fault:
             raise faults.RunFault(fault, None) from None
         return self._follow(frozenset(), outcome.target, 0, outcome)
 
-    def after(self, node: Node, slot: int) -> Leap | Fork:
+    def after(self, node: Node, slot: int) -> Leap | Turn | Fork:
         """What follows when this slot's time is up."""
         if node.end:
             return Leap(node, {})
@@ -97,9 +106,9 @@ class Leaper:
         total = math.fsum(event.rate for event in events)
         return _fork([(event.rate / total, partial(self._leave, held, state, phase, event)) for event in events])
 
-    def _leave(self, held: frozenset[int], state: State, phase: int, event: Event | None) -> Leap | Fork:
+    def _leave(self, held: frozenset[int], state: State, phase: int, event: Event | None) -> Leap | Turn | Fork:
         try:
-            moves = self.system.moves(state, event)
+            moves = self._moves(state, event)
             if len(moves) > 1 and self._is_lost_anyway(moves):
                 return Leap(Node(state, phase, end=End.FAILED), {})
         except ModelError as fault:
@@ -116,14 +125,30 @@ class Leaper:
             raise faults.open_choice(moves)
         return True
 
-    def _follow(self, held: frozenset[int], state: State, phase: int, first: Outcome | None) -> Leap:
+    def _moves(self, state: State, event: Event | None = None) -> tuple[Move, ...]:
+        if self.classes and len(self.system.options(state, event)) > 1:
+            raise NeedsValues  # whether a choice matters depends on where its updates lead
+        return self.system.moves(state, event)
+
+    def _follow(self, held: frozenset[int], state: State, phase: int, first: Outcome | None) -> Leap | Turn:
         """Takes `first`, and then every step that is certain. `held` has the slots that were in use."""
-        taken = [first] if first else []
-        state = first.target if first else state
+        if not first:
+            return self._go_on(held, state, phase, [])
+        return self._turn(held, phase, [first]) or self._go_on(held, first.target, phase, [first])
+
+    def _turn(self, held: frozenset[int], phase: int, taken: list[Outcome]) -> Turn | None:
+        if not self.classes or not (last := taken[-1]).update:
+            return None
+        return Turn(
+            self.classes.writes(last),
+            lambda values: self._go_on(held, last.target._replace(values=values), phase, list(taken)),
+        )
+
+    def _go_on(self, held: frozenset[int], state: State, phase: int, taken: list[Outcome]) -> Leap | Turn:
         seen: dict[State, int] = {}
         try:
             while not (end := self.observer.judge(self.system.view(state), phase)):
-                moves = self.system.moves(state)
+                moves = self._moves(state)
                 if not moves:
                     return self._wait(held, state, phase, taken)
                 if len(moves) > 1 or len(moves[0].outcomes) > 1 or len(taken) > _LONGEST_CHAIN:
@@ -133,6 +158,8 @@ class Leaper:
                     raise faults.zeno_cycle(cycle)
                 seen[state] = len(taken)
                 taken.append(moves[0].outcomes[0])
+                if turn := self._turn(held, phase, taken):
+                    return turn
                 state = taken[-1].target
             return self._leap(Node(state, phase, end=end), held, taken)
         except ModelError as fault:
@@ -171,5 +198,5 @@ def position_after(leap: Leap) -> Position:
     return Position(leap.node.state, frozenset(leap.fresh))
 
 
-def _fork(ways: list[tuple[Fraction | float, Continuation]]) -> Leap | Fork:
+def _fork(ways: list[tuple[Fraction | float, Continuation]]) -> Leap | Turn | Fork:
     return ways[0][1]() if len(ways) == 1 else [(float(probability), way) for probability, way in ways]

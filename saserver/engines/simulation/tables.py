@@ -6,14 +6,14 @@ leap that follows its expiry, and a second with the node in which that slot is t
 
 from bisect import bisect_right
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from saserver.engines.simulation.delays import Delay, Integers
 from saserver.engines.simulation.faults import RunFault
-from saserver.engines.simulation.leaps import Fork, Leap, Leaper, Node
+from saserver.engines.simulation.growing import longer
+from saserver.engines.simulation.leaps import Fork, Leap, Leaper, Node, Turn
+from saserver.engines.simulation.turns import Turns
 
 # What a leap does to a slot. Higher numbers set it to one of `Tables.delays`.
 KEEP, DROP, AT_ONCE, BY_CHANCE = range(4)
@@ -34,6 +34,7 @@ class Tables:
         self._cells = 0
         self._links = np.zeros(0, np.int64)
         self._ways, self._stay, self._alias = np.zeros(0), np.zeros(0), np.zeros(0, np.int64)
+        self.turns = Turns(leaper.classes, self.add) if leaper.classes else None
         # Per leap:
         self.leaps: list[Leap] = []
         self.target, self.end = np.zeros(0, np.int64), np.zeros(0, np.int8)
@@ -41,7 +42,7 @@ class Tables:
         self.changes = np.zeros((self.width, 0), np.int32)
 
     def follow(self, cells: Integers, generator: np.random.Generator, tick: Callable[[], object]) -> Integers:
-        """The leap that each run takes from its cell."""
+        """The leap or the turn that each run takes from its cell."""
         leaps = self._links.take(cells)
         if leaps.min(initial=0) >= 0:
             return leaps
@@ -86,13 +87,21 @@ class Tables:
             return self._node(owner._replace(tied=owner.tied | {offset - self.width}))
         else:
             way = self._leaper.after(owner, offset)
-        return self.add(way) if isinstance(way, Leap) else -2 - self._fork(way)
+        return -2 - self._fork(way) if isinstance(way, list) else self.add(way)
 
-    def add(self, leap: Leap) -> int:
+    def add(self, leap: Leap | Turn) -> int:
+        if isinstance(leap, Turn):
+            assert self.turns
+            self.bytes += _BYTES_PER_LEAP
+            return self.turns.add(leap)
         number = len(self.leaps)
         if number == len(self.target):
-            self.target, self.end, self.changes = _longer(self.target), _longer(self.end), _longer(self.changes)
-            self.chance, self.reward, self.rate = map(_longer, (self.chance, self.reward, self.rate))
+            self.target, self.end, self.changes = (
+                longer(it, number + 1) for it in (self.target, self.end, self.changes)
+            )
+            self.chance, self.reward, self.rate = (
+                longer(it, number + 1) for it in (self.chance, self.reward, self.rate)
+            )
         self.leaps.append(leap)
         self.bytes += _BYTES_PER_LEAP + 8 * (self.width + len(leap.node.state.locations) + len(leap.node.state.values))
         self.target[number], self.end[number] = self._node(leap.node), leap.node.end
@@ -124,18 +133,15 @@ class Tables:
 
     def _block(self, owner: Node | Fork, size: int) -> int:
         first, self._cells = self._cells, self._cells + size
-        while self._cells > len(self._links):
-            self._links = _longer(self._links, _UNKNOWN)
-            self._ways, self._stay, self._alias = map(_longer, (self._ways, self._stay, self._alias))
+        if self._cells > len(self._links):
+            self._links = longer(self._links, self._cells, _UNKNOWN)
+            self._ways, self._stay, self._alias = (
+                longer(it, self._cells) for it in (self._ways, self._stay, self._alias)
+            )
         self._blocks.append(first)
         self._owners.append(owner)
         self.bytes += _BYTES_PER_CELL * size
         return first
-
-
-def _longer(array: NDArray[Any], filler: int = 0) -> NDArray[Any]:
-    more = np.full((*array.shape[:-1], max(array.shape[-1], 64)), filler, array.dtype)
-    return np.concatenate((array, more), axis=-1)
 
 
 def _aliases(shares: list[float]) -> tuple[list[float], list[int]]:

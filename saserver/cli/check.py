@@ -60,6 +60,7 @@ def _check_file(path: Path, arguments: Namespace, terminal: Terminal | None) -> 
     except ModelError as fault:
         add(*fault.diagnostics)
         return report
+    common.spare_data(arguments.junit, source)
     add(*diagnostics)
     if model is None:
         return report

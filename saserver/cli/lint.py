@@ -44,6 +44,7 @@ def _lint(path: Path, arguments: Namespace) -> tuple[str, FileReport]:
         source = common.open_source(path, arguments)
     except ModelError as fault:
         return "", FileReport(str(path), fault.diagnostics)
+    common.spare_data(arguments.sarif, source)
     analysis = source.analysis
     blocked = analysis.sifted(blocked_actions(analysis.model.network)) if analysis.model else ()
     return source.text, FileReport(str(path), (*analysis.diagnostics, *blocked))

@@ -48,7 +48,8 @@ def run(arguments: Namespace) -> int:
         raise error("invalid-call", "Give each constant to sweep once, as in `--const K=1:10 --const r=0.5,3`.")
     output = _Output(arguments.output, values)
     loader = _Loader(common.open_source(Path(arguments.file), arguments), arguments)
-    common.spare_data(arguments.output, loader.source)
+    for name in (arguments.output, arguments.junit):
+        common.spare_data(name, loader.source)
     try:
         with progress("sweep") as show:
 

@@ -83,7 +83,8 @@ def _binds_alike(before: Analysis, after: Analysis) -> bool:
     old, new = _meanings(before), _meanings(after)
     pairs = {(symbol, new.get(rank)) for rank, symbol in old.items()}
     formers, latters = {symbol for symbol, _ in pairs}, {symbol for _, symbol in pairs}
-    return None not in latters and len(pairs) == len(formers) == len(latters)
+    mended = _errors(before, "unknown-name") - _errors(after, "unknown-name")
+    return None not in latters and len(pairs) == len(formers) == len(latters) and len(new) - len(old) <= mended
 
 
 def _meanings(analysis: Analysis) -> dict[int, Symbol]:

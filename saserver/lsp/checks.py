@@ -1,7 +1,7 @@
 """What is known of one property: its latest result, whether that still applies, and any run under way."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from saserver.diagnostics import Diagnostic
 from saserver.lsp.relocation import relocated
@@ -19,12 +19,13 @@ FIXED_EFFORT = ("delta", "depth", "runs")
 MORE_TIME = 4
 
 
-class Subject(NamedTuple):
+@dataclass(frozen=True)
+class Subject:
     """All that a result depends on. It compares without spans, so comments and layout make no difference."""
 
     property: Property
     network: Network
-    is_rounded: bool
+    is_rounded: bool = field(compare=False)  # another property may set it
 
     def model(self) -> Model:
         return Model(self.network, (self.property,), is_rounded=self.is_rounded)

@@ -13,7 +13,7 @@ from saserver.diagnostics import ModelError, error
 from saserver.model.expressions import Number, Scalar
 
 IRRATIONAL_DIGITS = 50
-_BLUR, _LARGEST_SNAPPED = Fraction(1, 10 ** (IRRATIONAL_DIGITS - 2)), 10**20
+_BLUR = Fraction(1, 10 ** (IRRATIONAL_DIGITS - 2))
 _MOST_BITS = math.ceil(limits.DIGITS * math.log2(10))
 _DECIMALS = decimal.Context(prec=IRRATIONAL_DIGITS, Emax=10 * limits.DIGITS, Emin=-10 * limits.DIGITS)
 
@@ -44,19 +44,24 @@ def _decimal(number: Number) -> decimal.Decimal:
 def _divide(dividend: Number, divisor: Number) -> Number:
     if divisor == 0:
         raise error("invalid-value", "Division by zero. Change the divisor, or guard against its being 0.")
-    return _snapped(Fraction(dividend, divisor), dividend, divisor)
+    return _marked(Fraction(dividend, divisor), dividend, divisor)
 
 
 def _multiply(left: Number, right: Number) -> Number:
-    return _snapped(left * right, left, right)
+    return _marked(left * right, left, right)
 
 
-def _snapped(result: Number, left: Number, right: Number) -> Number:
-    """What is whole but for the rounding of an operand is whole, so that `ceil(log(8)/log(2))` is 3."""
-    if type(left) is not Rounded and type(right) is not Rounded:
-        return result
-    whole = round(result)
-    return whole if abs(whole) < _LARGEST_SNAPPED and abs(Fraction(result - whole)) < abs(whole) * _BLUR else result
+def _marked(result: Number, left: Number, right: Number) -> Number:
+    """A product or a quotient is as accurate, relatively, as its operands."""
+    return Rounded(result) if Rounded in (type(left), type(right)) and result.denominator != 1 else result
+
+
+def _snapped(number: Number) -> Number:
+    """What is whole but for rounding is whole, so that `ceil(log(8)/log(2))` is 3."""
+    if type(number) is not Rounded:
+        return number
+    whole = round(number)
+    return whole if abs(Fraction(number - whole)) < abs(whole) * _BLUR else number
 
 
 def _modulo(dividend: Number, divisor: Number) -> Number:
@@ -78,7 +83,7 @@ def _power(base: Number, exponent: Number) -> Number:
     if exponent.denominator == 1:
         if (_bits(base) - 1) * abs(exponent.numerator) > _MOST_BITS:
             raise _too_large()
-        return checked(_snapped(Fraction(base) ** exponent.numerator, base, exponent))
+        return checked(_marked(Fraction(base) ** exponent.numerator, base, exponent))
     if base < 0:
         raise error("invalid-value", f"{show(base)} is negative, so it has no root or fractional power.")
     above, below = (_whole_root(part, exponent.denominator) for part in (base.numerator, base.denominator))
@@ -122,8 +127,8 @@ OPERATORS: dict[str, Callable[..., Scalar]] = {
     "min": lambda *operands: min(operands),
     "max": lambda *operands: max(operands),
     "abs": abs,
-    "floor": math.floor,
-    "ceil": math.ceil,
+    "floor": lambda number: math.floor(_snapped(number)),
+    "ceil": lambda number: math.ceil(_snapped(number)),
     "mod": _modulo,
     "sqrt": lambda number: _power(number, Fraction(1, 2)),
     "exp": _exp,

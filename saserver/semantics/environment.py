@@ -9,7 +9,7 @@ from saserver import limits
 from saserver.diagnostics import NOWHERE, ModelError, Span
 from saserver.model.arithmetic import OPERATORS, Rounded, show
 from saserver.model.evaluation import placed
-from saserver.model.expressions import Constant, Expression, Number, Operation, Time, leaves
+from saserver.model.expressions import Constant, Expression, Number, Operation, Read, Time, leaves
 from saserver.semantics.context import MOST_EXPANDED, MOST_TERMS, Context
 from saserver.semantics.report import quoted
 from saserver.semantics.symbols import Instance, Symbol
@@ -180,7 +180,8 @@ def _is_whole(expression: Expression) -> bool:
         return not isinstance(expression, Constant) or expression.value.denominator == 1
     if expression.operator == "^":
         base, exponent = expression.operands
-        return _is_whole(base) and isinstance(exponent, Constant) and exponent.value >= 0 and _is_whole(exponent)
+        is_natural = isinstance(exponent, Read) or (isinstance(exponent, Constant) and exponent.value >= 0)
+        return is_natural and _is_whole(base) and _is_whole(exponent)
     if expression.operator in ("/", "sqrt", "exp", "log"):
         return False
     return expression.operator in ("floor", "ceil") or all(map(_is_whole, expression.operands))

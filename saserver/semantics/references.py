@@ -178,7 +178,7 @@ class References(Environment):
             first = constant(copies[0].index or 0)
             if not self.affords(len(copies), node.span):
                 return FAILED
-            options = [self.read(symbol, copy, node) for copy in copies]
+            options = [self.read(symbol, copy, node) for copy in (copies[:1] if self.is_skipped else copies)]
             return self.operation("select", [index, first, *options], options[0].type or "number", node.span)
         instance = self.copy(symbol.scope, index, node)
         return self.read(symbol, instance, node) if instance else FAILED
@@ -245,10 +245,12 @@ class References(Environment):
                 yield inner, [] if indices is None else [action]
                 continue
             family = sorted((each for each in known if each.startswith(f"{action}[")), key=known.__getitem__)
-            is_missing = not family and subscripts and name.text not in context.sparse_actions
-            if is_missing and symbol and context.knows_actions and not is_doubtful:
+            if not family and symbol and context.knows_actions and not is_doubtful and subscripts:
                 examples = listed(map(quoted, list(known)[:3] or [name.text]))
-                inner.fault("unknown-name", f"No edge has {quoted(action)}. Use one such as {examples}.", name.span)
+                is_sparse = name.text in context.sparse_actions
+                if known or not is_sparse:
+                    code = "action-never-fires" if is_sparse else "unknown-name"
+                    inner.fault(code, f"No edge has {quoted(action)}. Use one such as {examples}.", name.span)
             yield inner, family
 
     def subscripted(self, subscripts: list[Node], body: Node) -> list[tuple[Self, tuple[int, ...] | None]]:

@@ -144,7 +144,13 @@ def test_a_model_without_properties_is_still_explored(model, report):
 
 @pytest.mark.parametrize(
     "words",
-    ["check --junit m.sa m.sa", "lint --sarif m.sa m.sa", "plot d.sa -o d.csv", "sweep d.sa --const c=1,2 -o d.csv"],
+    [
+        "check --junit m.sa m.sa",
+        "lint --sarif m.sa m.sa",
+        "check d.sa --junit d.csv",
+        "plot d.sa -o d.csv",
+        "sweep d.sa --const c=1,2 -o d.csv",
+    ],
 )
 def test_no_output_replaces_a_model_or_its_data(model, words):
     files = {"m.sa": MODEL, "d.csv": "1\n2\n"}

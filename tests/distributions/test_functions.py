@@ -56,7 +56,9 @@ def test_an_irrational_step_has_no_exact_pieces():
         ("cdf(exp(t - 40)/(1 + exp(t - 40))) on [0, 80]", 40),
         ("cdf((exp(t) - 1)/(exp(t) + 1)) on [0, 400]", 2 * math.log(2)),
         ("pdf((1 - exp(t)/(1 + exp(t)))/log(2)) on [0, 400]", math.pi**2 / 12 / math.log(2)),
-        ("cdf(t < 1 ? t/2 : t < 2 ? 1/2 + exp(2*t) - exp(t)^2 : (t - 1)/2) on [0, 3]", 3 / 2),
+        ("cdf(t < 1 ? t/2 : t < 2 ? 1/2 + log(exp(t)) - t : (t - 1)/2) on [0, 3]", 3 / 2),
+        ("cdf(1 - exp(-t) + exp(2*t) - exp(t)^2) on [0, inf]", 1),
+        ("cdf(max(1 - exp(-2*t), 1 - exp(-t)^2)) on [0, 5000]", 1 / 2),
     ],
 )
 def test_a_slope_that_cancels_is_told_from_one_that_is_0(text, mean):

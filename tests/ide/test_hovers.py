@@ -45,3 +45,9 @@ def test_a_rename_that_mends_one_name_may_not_capture_another():
         property q: P=? [G<=1 up]"""
     with pytest.raises(ModelError, match="already has a meaning"):
         ide.rename(*at(text, "up {"), "fail")
+
+
+def test_a_rename_may_not_capture_deadlock():
+    text = "initial location a { on rate(1) -> b }\nproperty p: P=? [F deadlock]\nlocation b"
+    with pytest.raises(ModelError, match="already has a meaning"):
+        ide.rename(*at(text, "b"), "deadlock")

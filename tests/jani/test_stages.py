@@ -41,6 +41,8 @@ def test_a_value_passes_between_partners_that_both_branch_to_several_locations()
         both=reach("n == 8 and in_c"),
         cost=mean("cost", "steps", reach="n > 0"),
     )
+    counted = forking_partners("ctmc", rate=2, steps=mean(1, "steps", reach="n > 0"))
+    assert_values(results_of(counted), steps=1)
     assert_values(results_of(document), six=0.1 * (1 - math.exp(-4)), both=0.4, cost=0.8 * 1.5)
 
 

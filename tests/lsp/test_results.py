@@ -100,7 +100,9 @@ async def test_comments_layout_and_other_properties_keep_a_result(editor):
     file = await checked(editor)
     await file.replace("clock reply ~ uniform(1, 3)", "# 😀\n\nclock   reply ~ uniform(1.0, 1 + 2)  // the same")
     assert verdicts(file) == {"likely": "holds", "certain": "violated", "quick": "value"}
-    await file.replace("P>0.9 [F<=3 served]", "P>0.9 [F<=(")
+    await file.replace("P>0.9 [F<=3 served]", "P>0.9 [F<=(sqrt(2)) served]")
+    assert verdicts(file) == {"likely": "holds", "quick": "value"}
+    await file.replace("P>0.9 [F<=(sqrt(2)) served]", "P>0.9 [F<=(")
     assert verdicts(file) == {"likely": "holds", "quick": "value"}
 
 

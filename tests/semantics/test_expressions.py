@@ -8,7 +8,8 @@ from tests.semantics.snippets import assert_diagnostics, model_with, value_of
 
 VALUES = {
     "ceil(log(8)/log(2)) + floor(log(1000)/log(10))": 6,
-    "sqrt(2)^2 + sqrt(3)*sqrt(3)": 5,
+    "floor(sqrt(2)^2) + ceil(sqrt(3)*sqrt(3))": 5,
+    "exp(120)/(1 + exp(120)) < 1": True,
     "floor(1 - exp(-200)) + floor(3*(1 - 1e-60))": 2,
     "select(0, 1, 1/0)": 1,
     "0.1": Fraction(1, 10),

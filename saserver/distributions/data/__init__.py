@@ -12,6 +12,7 @@ from saserver.distributions.data.columns import read_column
 from saserver.distributions.data.empirical import from_samples
 from saserver.distributions.data.files import contents, digest, lines_of
 from saserver.distributions.data.numbers import numbers
+from saserver.distributions.data.summaries import require_no_summary
 from saserver.distributions.enclosed import Enclosed
 from saserver.model.automata import DataFile
 
@@ -19,7 +20,9 @@ _in_use: WeakKeyDictionary[DataFile, Enclosed] = WeakKeyDictionary()  # a model 
 
 
 def from_bytes(data: bytes, column: str | int | None) -> Enclosed:
-    return from_samples(numbers(read_column(lines_of(data), column)))
+    cells = read_column(lines_of(data), column)
+    require_no_summary(cells, samples := numbers(cells))
+    return from_samples(samples)
 
 
 def from_file(file: DataFile) -> Enclosed:

@@ -16,8 +16,7 @@ from saserver.distributions.faults import invalid
 MOST_SAMPLES = 20_000_000
 _HEAD = 1000
 _BLOCK = 1 << 16
-_MOST_SUMMARIES = 6
-_SUMMARIES = {"total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "mean", "average", "median"}
+_LAST_ROWS = 6
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,8 @@ class Column:
     blocks: list[str]  # cells, a line each: a million strings of their own would take much more memory
     rows: "array[int]"
     delimiter: str
+    index: int
+    last_rows: "deque[list[str]]"  # with all their cells
 
 
 def at_row(row: int, message: str) -> ModelError:
@@ -34,8 +35,8 @@ def at_row(row: int, message: str) -> ModelError:
 def read_column(lines: Iterator[str], column: str | int | None) -> Column:
     head = list(islice(lines, _HEAD))
     layout = layout_of(head, column)
-    rows, blocks = array("I"), []
-    cells = _cells(chain(head[layout.skipped :], lines), layout, rows)
+    rows, blocks, last = array("I"), [], deque[list[str]](maxlen=_LAST_ROWS)
+    cells = _cells(chain(head[layout.skipped :], lines), layout, rows, last)
     while block := list(islice(cells, _BLOCK)):
         text = "\n".join(block).replace("．", ".")
         blocks.append(text if text.count("\n") < len(block) else "\n".join(cell.replace("\n", "␤") for cell in block))
@@ -43,16 +44,16 @@ def read_column(lines: Iterator[str], column: str | int | None) -> Column:
             raise error("limit-exceeded", f"The file has more than {MOST_SAMPLES:,} samples. Keep fewer rows.")
     if not rows:
         raise invalid("There are no samples under the header.")
-    return Column(blocks, rows, layout.delimiter)
+    return Column(blocks, rows, layout.delimiter, layout.column, last)
 
 
-def _cells(lines: Iterator[str], layout: Layout, rows: "array[int]") -> Iterator[str]:
+def _cells(lines: Iterator[str], layout: Layout, rows: "array[int]", last: "deque[list[str]]") -> Iterator[str]:
     """Empty cells are left out only at the end, where a longer column goes on beside this one."""
     skipped, delimiter, index, width, header = layout
     uncommented: Iterator[str] = ("\n" if line[0] == "#" and is_comment(line) else line for line in lines)
     uncommented = _aligned(uncommented, layout) if delimiter == " " else uncommented
     reader = csv.reader(uncommented, delimiter=delimiter, skipinitialspace=True, strict=True)
-    gap, row, last = 0, skipped, deque[list[str]](maxlen=_MOST_SUMMARIES + 1)
+    gap, row = 0, skipped
     try:
         for cells in reader:
             row = skipped + reader.line_num
@@ -69,26 +70,17 @@ def _cells(lines: Iterator[str], layout: Layout, rows: "array[int]") -> Iterator
                 yield cell
     except csv.Error:
         raise at_row(row + 1, "a quotation mark is not closed, or a cell is far too long.") from None
-    marks = [_is_summary(cells, index) for cells in last]
-    if any(marks) and not marks[0]:  # or the word is just a value in its column
-        row = rows[marks.index(True) - len(marks)]
-        raise at_row(row, "this looks like a summary of the samples above it. Delete the row.")
-
-
-def _is_summary(cells: list[str], index: int) -> bool:
-    """A label further right belongs to this sample only if nothing follows it."""
-    return any(folded(cell).rstrip(":") in _SUMMARIES for cell in (*cells[:index], cells[-1]))
 
 
 def _aligned(lines: Iterator[str], layout: Layout) -> Iterator[str]:
-    """Between spaces an empty cell shows only as a wider gap, and the next cell would slip into its place."""
-    widest = 0
+    """Between spaces an empty cell shows only in that a later one, which would be read for it, stands too far right."""
+    whole, index = "", layout.column
     for row, line in enumerate(lines, layout.skipped + 1):
-        if "  " in line:
-            gap = max(map(len, re.findall(" +", line.rstrip())), default=0)
-            if len(line.split()) >= layout.width:
-                widest = max(widest, gap)
-            elif 0 < widest < gap - 1 and len(line.split()) > layout.column:
+        if "  " in line and len(line.split()) >= layout.width:
+            whole = line
+        elif "  " in line and whole and len(line.split()) > index:
+            own, usual = ([found.span() for found in re.finditer(r"\S+", each)] for each in (line, whole))
+            if any(own[index][0] == start or own[index][1] == end for start, end in usual[index + 1 :]):
                 raise at_row(row, "this row seems to have an empty cell. Fill it in, or delete the row.")
         yield line
 

@@ -8,18 +8,18 @@ from saserver.distributions.data.cells import DELIMITERS, ONE_COLUMN, cells_of, 
 from saserver.distributions.faults import invalid
 
 _NUMBER = re.compile(r"[-+]?((\d+|\d{1,3}([.\u00a0\u202f ]\d{3})+)(,\d+([eE][-+]?\d+)?)?|\d{1,3}([, ]\d{3})*(\.\d+)?)")
-_LONGEST_PREAMBLE = 100
 
 
 def delimiter_of(head: Sequence[str], lines: Sequence[str], column: int | None) -> str:
     """`lines` are those of the head that are neither blank nor comments. The later ones decide: no title is there."""
-    filled = [line for line in head if line.strip()][:_LONGEST_PREAMBLE]
-    is_row = [_has_some_number(line) and not is_comment(line) for line in filled]
-    above = next((filled[at].lstrip("# ") for at in range(len(filled) - 1) if is_row[at + 1] and not is_row[at]), None)
-    header = above if above in lines or not all(map(_has_some_number, lines[:1])) else None  # not a lone comment
-    body = [line.strip(" \n") for line in lines[len(lines) // 2 :] if line != above]
+    has_words = 2 * sum(map(_has_word, later := lines[len(lines) // 2 :])) > len(later)
+    first = next((at for at, line in enumerate(lines) if _has_some_number(line) and has_words >= _has_word(line)), 0)
+    header = lines[first - 1] if first else None
+    above = head[head.index(lines[first]) - 1] if lines and head[0] != lines[first] else ""
+    titles = header or "", above.lstrip("# ") if is_comment(above) else ""
+    body = [line.strip(" \n") for line in later if line != header]
     widths = {each: width for each in DELIMITERS if (width := _width(body, each)) > 1}
-    agreed = [each for each, width in widths.items() if above and len(cells_of(above, each)) == width]
+    agreed = [each for each, width in widths.items() if any(len(cells_of(it, each)) == width for it in titles)]
     if widths and all(_NUMBER.fullmatch(line.strip()) for line in body) and widths.keys() <= {",", " "}:
         if "," not in widths and header in head[:-1] and not head[head.index(header) + 1].strip():
             return " "  # a title, set off by a blank line
@@ -29,6 +29,10 @@ def delimiter_of(head: Sequence[str], lines: Sequence[str], column: int | None) 
         if rival := next((each for each in rivals if each in agreed or _is_torn(body, each)), None):
             widths = {each: width for each, width in widths.items() if each in ("\t", ";", rival)}
     return next(iter(widths), ONE_COLUMN)
+
+
+def _has_word(line: str) -> bool:
+    return bool(re.search(r"[^\W\deE]", line))
 
 
 def _has_some_number(line: str) -> bool:

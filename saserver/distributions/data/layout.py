@@ -21,7 +21,7 @@ _FAILED_SAMPLE = re.compile(
     r"([-+−<>~≈]|about|approx\.?|ca\.)? ?[.,]?\d.*|n/?a|#n/a|#\S+[!?]|nan|null|none|-?inf(inity)?|\?", re.IGNORECASE
 )
 _FAILURE = re.compile(r"timed? ?out|lost|fail(ed|ure)?|error|dropped|[-–—*]", re.IGNORECASE)  # or else a header
-_UNIT = re.compile(r" +(in +\S+|[(\[][^)\]]*[)\]])")
+_TAIL = re.compile(r" +(in +\S+|[(\[][^)\]]*[)\]]|(id|n[or]\.?|number)(?!\S))", re.IGNORECASE)  # of a title
 
 
 class Layout(NamedTuple):
@@ -96,17 +96,14 @@ def _among_words(head: Sequence[str], found: _Header, name: str) -> Layout:
     layout = found.layout
     line, rows = head[layout.skipped - 1].strip("# \n"), head[found.first_sample :]
     widths = {len(cells_of(row, " ")) for row in rows if not is_comment(row)}
-    if layout.width in widths:
-        return layout  # the first row is just short
-    for titles in (re.split(" {2,}", line), _UNIT.sub("", line).split()):
+    if _has_other_delimiter(line, rows[0]):
+        remedy = "Give all of it, or a position: `column = 2`."
+        raise invalid(f'Row {layout.skipped}: "{name}" is only a part of a header. {remedy}')
+    for titles in (re.split(" {2,}", line), _TAIL.sub("", line).split()) if layout.width not in widths else ():
         places = [place for place, title in enumerate(titles) if layout.header in folded(title).split()]
-        if len(titles) == max(widths) and len(places) == 1 and not _has_other_delimiter(line, rows[0]):
+        if len(titles) == max(widths) and len(places) == 1:
             return layout._replace(column=places[0], header=folded(found.cells[places[0]]))
-    if layout.column == 0 and not _has_other_delimiter(line, rows[0]):
-        return layout
-    raise invalid(
-        f'Row {layout.skipped}: "{name}" is only a part of a header. Give all of it, or a position: `column = 2`.'
-    )
+    return layout  # the rows leave out the last columns
 
 
 def _has_other_delimiter(header: str, row: str) -> bool:
@@ -122,13 +119,18 @@ def _by_position(head: Sequence[str], column: int | None) -> Layout:
     if first is None:
         raise invalid(f"There are no numbers{f' in column {column}' if column else ''}. Name a file of samples.")
     start = first
-    top = next(place for place, cells in enumerate(rows) if len(cells) == len(rows[first]))
+    alike = (place for place, cells in enumerate(rows) if len(cells) == len(rows[first]))
+    top = next(place for place in alike if len(rows[first]) > 1 or place == first or _is_one_word(rows[place][0]))
     while start and _is_failed_sample(rows[start - 1], index, len(rows[first]), has_header=top < start - 1):
         start -= 1  # no header: it is reported as a sample
     above = rows[start - 1] if start else []
     header = folded(above[index]) if index < len(above) else ""
     width = index + 1 if column is None else len(above if header and len(above) > 1 else rows[first])
     return Layout(lines[start][0] - 1, delimiter, index, width, None if _FAILURE.fullmatch(header) else header or None)
+
+
+def _is_one_word(title: str) -> bool:
+    return len(_TAIL.sub("", title).split()) == 1
 
 
 def _is_failed_sample(cells: Sequence[str], index: int, width: int, has_header: bool) -> bool:

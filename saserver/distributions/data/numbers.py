@@ -34,7 +34,7 @@ _DECIMAL = {
     for mark in _OTHER
 }
 _MILLIONS = {mark: re.compile(rf"[{mark}]\d\d\d[{mark}]\d\d\d$", re.MULTILINE) for mark in _OTHER}
-_UNDERFLOW = re.compile(r"[1-9][\d.,]*+[eE]-0*+[1-9]\d\d")
+_UNDERFLOW = re.compile(r"[1-9][\d.,]*+[eE]-0*+([3-9]|\d\d)\d\d")
 _WHOLE = re.compile(r"^\d++$", re.MULTILINE)
 
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from saserver.diagnostics import ModelError
+from saserver.distributions import polynomials
 from saserver.distributions.functions import terms
 from saserver.distributions.functions.terms import MOST_DEGREE, Node, Term
 from saserver.distributions.libraries import flint
+from saserver.distributions.polynomials import Polynomial
 
 if TYPE_CHECKING:
     from flint import fmpq_mpoly
@@ -22,16 +25,17 @@ def cancelled(term: Term) -> Term:
     if not isinstance(term, Node) or term.kind not in ("+", "*"):
         return term
     try:
-        return min(term, _Field().factored(term), key=terms.size)
+        return min(term, _Field(term).factored(term), key=terms.size)
     except ModelError:  # too intricate
         return term
 
 
 class _Field:
-    def __init__(self) -> None:
+    def __init__(self, term: Term) -> None:
         self._ring = flint.fmpq_mpoly_ctx.get(("x", _MOST_UNKNOWNS), "lex")
         self._one = self._ring.constant(1)
         self._unknowns: dict[Term, int] = {terms.TIME: 0}
+        self._exponents = sorted(dict.fromkeys(_exponents(term)), key=lambda argument: abs(argument[-1]))
 
     def factored(self, term: Term) -> Term:
         parts = []
@@ -64,14 +68,31 @@ class _Field:
             top, bottom = self._fraction(term.operands[0])[:: 1 if whole > 0 else -1]
             for _ in range(abs(whole)):
                 above, below = _lowest(above * top, below * bottom)
+        elif multiple := self._as_power(term):
+            return self._fraction(multiple)
         else:
             above = self._unknown(term)
         return above, below
+
+    def _as_power(self, term: Node) -> Node | None:
+        """exp(2*t) as exp(t)^2, if the term has that."""
+        if term.kind == "exp" and isinstance(argument := term.operands[0], tuple):
+            for unit in self._exponents:
+                times = argument[-1] / unit[-1]
+                if times.denominator == 1 and abs(times) <= MOST_DEGREE and polynomials.scale(unit, times) == argument:
+                    return None if times == 1 else Node("^", (Node("exp", (unit,)),), times)
+        return None
 
     def _unknown(self, term: Term) -> fmpq_mpoly:
         if (number := self._unknowns.setdefault(term, len(self._unknowns))) >= _MOST_UNKNOWNS:
             raise terms.too_intricate()
         return self._ring.gen(number)
+
+
+def _exponents(term: Term) -> Iterator[Polynomial]:
+    if isinstance(term, Node):
+        for part in term.operands:
+            yield from [part] if term.kind == "exp" and isinstance(part, tuple) else _exponents(part)
 
 
 def _lowest(above: fmpq_mpoly, below: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:

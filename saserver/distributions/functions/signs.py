@@ -150,7 +150,7 @@ def _sign(term: Term, start: Fraction, end: Fraction) -> int | None:
 
 
 def _vanishes(term: Node, start: Fraction, end: Time) -> bool:
-    """Whether a sum is 0 throughout. Where algebra does not show that, as for exp(2*t) − exp(t)^2, it must be lost in
+    """Whether a sum is 0 throughout. Where algebra does not show that, as for log(exp(t)) − t, it must be lost in
     rounding at three odd times, with enough bits to see its smallest part beside its largest.
     """
     width = Fraction(1) if end == math.inf else Fraction(end) - start

@@ -33,7 +33,7 @@ def from_function(family: str, function: Expression, start: Fraction, end: Time)
         raise invalid("The interval is a single point. For a fixed delay, use `deterministic`.")
     signs = Signs()
     try:
-        runs = Cutter(signs)(function, start, end)
+        runs = [run._replace(value=cancelled(run.value)) for run in Cutter(signs)(function, start, end)]
         for run in runs:
             sized("A time at which the function changes its form", run.start)
         return _from_cdf(function, runs, signs) if family == "cdf" else _from_pdf(runs, signs)
@@ -42,7 +42,6 @@ def from_function(family: str, function: Expression, start: Fraction, end: Time)
 
 
 def _from_pdf(runs: Runs, signs: Signs) -> Enclosed:
-    runs = [run._replace(value=cancelled(run.value)) for run in runs]
     for run in runs:
         for part in _negative(run, signs):
             value = _shown(_limit(run.value, part.inside, part.end))

@@ -77,16 +77,16 @@ class Block:
     def mentions(self, node: Json) -> set[Variable | Function]:
         """All that an expression may read or call, whichever way its conditions go."""
         found: set[Variable | Function] = set()
-        pending = [(self, node)]
+        pending = [(self, node, set[str]())]
         while pending:
-            block, whole = pending.pop()
+            block, whole, parameters = pending.pop()
             for part in whole.walk():
                 if part.key != "function":
-                    if part.key != "op" and (variable := block.variable(part)):
+                    if part.key != "op" and (variable := block.variable(part)) and part.value not in parameters:
                         found.add(variable)
                 elif (called := block.visible_functions.get(part.text)) and called not in found:
                     found.add(called)
-                    pending.append((called.home, called.node["body"]))
+                    pending.append((called.home, called.node["body"], set(called.node.named("parameters"))))
         return found
 
     def inputs(self, node: Json) -> set[Variable]:

@@ -30,7 +30,7 @@ def staged(vectors: list[Vector], watched: Collection[str]) -> tuple[list[Vector
             firsts.append(vector)
             continue
         stages = [_split(party, vector) for party in vector.parties]
-        firsts.append(Vector(vector.node, f"{vector.name}_draw", [each.drawing for each in stages]))
+        firsts.append(Vector(vector.node, f"{vector.name}_draw", [each.drawing for each in stages], earns=False))
         seconds.append(completed(vector._replace(parties=[each.following for each in stages])))
         midway = terms.any_of(midway, next(each.has_drawn for each in stages if not each.drawing.listens))
     if seconds:

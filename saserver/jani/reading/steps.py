@@ -35,6 +35,7 @@ class Vector(NamedTuple):
     node: Json
     name: str | None  # None for edges without an action
     parties: list[Party]
+    earns: bool = True  # not so the first of two stages
 
 
 @dataclass
@@ -118,7 +119,7 @@ def steps(context: Context, vector: Vector, watched: Collection[str]) -> Iterato
             (apply("*", *(chance for chance, _ in parts)), {k: v for _, store in parts for k, v in store.items()})
             for parts in product(*each_party)
         ]
-        yield Step(vector.node, vector.name, merged, outcomes)
+        yield Step(vector.node, vector.name, merged, outcomes if vector.earns else [])
 
 
 def completed(vector: Vector) -> Vector:

@@ -1,6 +1,5 @@
 """Takes a guard or a `time-progress` apart into conditions on the variables, and clocks that have expired."""
 
-import re
 from collections.abc import Iterator
 from itertools import product
 from math import prod
@@ -14,7 +13,7 @@ from saserver.jani.reading.terms import Term
 
 _MIRRORED = {"<": ">", "≤": "≥", ">": "<", "≥": "≤"}
 _NEGATED = {"<": "≥", "≤": ">", ">": "≤", "≥": "<"}
-_MAY_FAIL = re.compile(r"/|\^|\b(?:mod|log|exp|select)\(")
+_FALLIBLE = ("/", "%", "pow", "log", "aa", "call")
 _DEEPEST = 50
 _FORM = "A guard may wait for `clock ≥ bound`, and `time-progress` for `clock ≤ bound`."
 
@@ -71,7 +70,7 @@ def _ways(reader: Reader, node: Json, holds: bool, is_guard: bool, depth: int) -
             for at, part in enumerate(parts)
         ]
         reader.context.spend(prod(map(len, ways)) * len(ways) if is_conjunction else 0, node)
-        yield from map(joined, product(*ways)) if is_conjunction else _shielded(reader, node, ways)
+        yield from map(joined, product(*ways)) if is_conjunction else _shielded(reader, parts, ways)
     elif is_timed:
         yield Wait(timers=(_timer(reader, node, holds, is_guard),))
     else:
@@ -80,17 +79,14 @@ def _ways(reader: Reader, node: Json, holds: bool, is_guard: bool, depth: int) -
             yield Wait() if condition.settled else Wait((condition,))
 
 
-def _shielded(reader: Reader, node: Json, ways: list[list[Wait]]) -> Iterator[Wait]:
+def _shielded(reader: Reader, parts: list[Json], ways: list[list[Wait]]) -> Iterator[Wait]:
     """The ways of each operand of an `or`, which reads an operand only if those before it are false."""
     shields: list[Term] = []
-    for way in (way for each in ways for way in each):
-        if _MAY_FAIL.search(way.guard.text):
-            reader.context.spend(len(shields), node)
-            yield way._replace(conditions=(*shields, *way.conditions))
-        else:
-            yield way
-        if not way.timers:
-            shields.append(Shield(*terms.negation(way.guard)))
+    for part, own in zip(parts, ways, strict=True):
+        may_fail = any(each.key == "op" and each.value in _FALLIBLE for each in part.walk())
+        reader.context.spend(may_fail * len(shields) * len(own), part)
+        yield from (way._replace(conditions=(*shields, *way.conditions)) if may_fail else way for way in own)
+        shields += [Shield(*terms.negation(way.guard)) for way in own if not way.timers]
 
 
 def _timer(reader: Reader, node: Json, holds: bool, is_guard: bool) -> Timer:

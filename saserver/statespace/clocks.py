@@ -14,6 +14,7 @@ from saserver.model.expressions import Constant, Expression, Time, leaves
 from saserver.statespace.readers import reader
 from saserver.statespace.state import State
 
+CONTINUOUS_FAMILIES = {"exponential", "erlang", "gamma", "weibull", "pareto", "lognormal", "normal"}
 _MOST_LAWS_KEPT = 100_000
 
 

@@ -22,6 +22,7 @@ class Interest:
     goal: Expression = FALSE
     ends_at_goal: bool = True  # not so where the goal may come too early
     earnings: tuple[Earning, ...] = ()
+    opening: Fraction | None = None  # a time after 0 that is the first in the window
 
     @property
     def expressions(self) -> list[Expression]:
@@ -31,7 +32,8 @@ class Interest:
 def interest(measure: Measure) -> Interest:
     match measure:
         case Until(safe, goal, window):
-            return Interest(safe, goal, ends_at_goal=window.from_start)
+            opening = window.low if window.low and not window.low_open else None
+            return Interest(safe, goal, ends_at_goal=window.from_start, opening=opening)
         case Quantile(safe, goal):
             return Interest(safe, goal)
         case RewardUntil(reward, goal):

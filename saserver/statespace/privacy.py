@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from saserver.model.expressions import At, Deadlock, Expression, LastAction, Read, leaves
 from saserver.statespace.edges import Part
 from saserver.statespace.observer import interest
+from saserver.statespace.opening import punctual
 from saserver.statespace.slicing import Dependencies, watched
 from saserver.statespace.steps import Step
 from saserver.statespace.task import Task
@@ -23,6 +24,7 @@ class Privacy:
         seen = set(leaves(*watched(task)))
         # Rules, `@action` and `deadlock` can tell the orders apart.
         self._is_off = task.adversary is not None or any(isinstance(leaf, LastAction | Deadlock) for leaf in seen)
+        self._is_off |= bool(punctual(task, range(len(task.network.automata))))
         self._rewarded = {earning.action for earning in interest(task.measure).earnings if earning.action}
         self._readers: dict[Expression, set[int]] = defaultdict(set)
         for index, read in [(_MEASURE, seen), *enumerate(mine.reads for mine in dependencies.footprints)]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from saserver.model.automata import Automaton, Edge, Network
 from saserver.model.expressions import At, Deadlock, Expression, LastAction, Read, leaves
 from saserver.statespace.observer import interest
+from saserver.statespace.opening import punctual
 from saserver.statespace.task import Task
 
 
@@ -97,4 +98,7 @@ def needed_automata(task: Task, dependencies: Dependencies) -> set[int]:
     actions += [action for rule in (task.adversary.rules if task.adversary else ()) for action in rule.actions]
     seeds = dependencies.sources(*watched(task)).union(*(dependencies.leaders[action] for action in actions))
     # A listener with two edges doubles the steps among which an adversary shares its weight.
-    return dependencies.cone(seeds, with_listeners=task.adversary is not None) or set(range(len(task.network.automata)))
+    needed = dependencies.cone(seeds, with_listeners := task.adversary is not None)
+    if others := punctual(task, needed) - needed:
+        needed = dependencies.cone(needed | others, with_listeners)
+    return needed or set(range(len(task.network.automata)))

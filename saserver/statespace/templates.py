@@ -7,7 +7,7 @@ from saserver.distributions.base import Distribution
 from saserver.statespace import steps
 from saserver.statespace.chains import Chains
 from saserver.statespace.choices import CERTAIN
-from saserver.statespace.clocks import exponential
+from saserver.statespace.clocks import CONTINUOUS_FAMILIES, exponential
 from saserver.statespace.control import Branch, Control, Template
 from saserver.statespace.effects import Effect, row_of
 from saserver.statespace.exits import exits, first_of
@@ -32,9 +32,6 @@ class SurvivingClocks(Exception):
         if len(self.names) == 1:
             return f"the clock {shown} has memory and runs on across a step"
         return f"the clocks {shown} have memory and run on across steps"
-
-
-_CONTINUOUS_FAMILIES = {"exponential", "erlang", "gamma", "weibull", "pareto", "lognormal", "normal"}
 
 
 class Templates:
@@ -72,7 +69,8 @@ class Templates:
     def _instant(self, state: State, carried: Carried, options: list[list[Effect]], shape: Shape) -> Template:
         self.reveals_clocks |= self._system.hides_zero(state)
         for clock in self._system.running(state) - carried.keys():
-            if self._system.laws[clock].inputs and any(effect.step for option in options for effect in option):
+            effects = (effect for option in options for effect in option if effect.step and clock not in effect.sets)
+            if self._system.laws[clock].inputs and any(clock in self._system.running(it.target) for it in effects):
                 carried[clock] = self._system.laws[clock].split(state)[1]
         branches = [(self._control(e, carried), e.update, 0.0) for option in options for e in option]
         return Template(Shape(None, tuple(map(row_of, options)), shape.safe, shape.goal, shape.reward_rate), branches)
@@ -158,7 +156,7 @@ class Templates:
         just_set = [
             clock
             for clock in effect.sets
-            if system.network.clocks[clock].law.family not in _CONTINUOUS_FAMILIES
+            if system.network.clocks[clock].law.family not in CONTINUOUS_FAMILIES
             if system.laws[clock].inputs or system.laws[clock].split(target)[0]
         ]
         still = frozenset([pair for pair in carried.items() if pair[0] in kept])

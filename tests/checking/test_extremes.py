@@ -22,6 +22,12 @@ LEAK = """
     initial location a { set x; on rate(1) -> { 1e-400: b; 1 - 1e-400: stay }; on x -> a }
     location b
 """
+DEADLINE = """
+    clock d ~ pareto(0.02, 1); clock x ~ uniform(1, 2)
+    initial location boot { set d; start -> a }
+    location a { set x; keep d; on x -> { 0.5: a; 0.5: ok }; on d -> bad }
+    location ok; location bad
+"""
 BOTH = "clock x, y ~ lognormal(0, 40)\ninitial location a { set x, y; on x, y -> b }\nlocation b\n"
 
 
@@ -33,6 +39,7 @@ BOTH = "clock x, y ~ lognormal(0, 40)\ninitial location a { set x, y; on x, y ->
         (PERIODS.format("weibull(0.0062, 1)"), "T<1e300 [F @fin]"),  # 1 + Γ(1 + 1/0.0062) = 3.3e287
         (PERIODS.format("weibull(0.0062, 1)"), "S>0 [a]"),
         (ONE.format("lognormal(0, 32)") + "reward r { when a: 1e100 }\n", "R{r}<1e400 [F b]"),  # 1e100·exp(512)
+        (DEADLINE, "P>0.9 [F<=10 ok]"),  # (1 − 2^−5)·10^−0.02 at the least
         (BOTH, "T<1e400 [F b]"),  # below 2·exp(800)
         (ONE.format("weibull(2, 1)") + "reward r { when a: 1e-400 }\n", "R{r}>0 [I=1]"),
         (ONE.format("weibull(2, 1)") + "reward r { @go: 1e-400 }\n", "R{r}>0 [C<=1]"),

@@ -11,7 +11,7 @@ from saserver.options import Options
 from saserver.statespace import chains, exploration, explorer, privacy, system
 from saserver.statespace.exploration import SurvivingClocks, forget_graphs, race_graph
 from tests.random_models.generator import Features, model_text
-from tests.support import result_of, task_of
+from tests.support import contains, figure_of, result_of, task_of
 
 
 @pytest.fixture(autouse=True)
@@ -154,3 +154,32 @@ def test_a_fault_in_an_automaton_that_the_property_does_not_need(edge, code):
 def test_an_order_that_shows_stays_open(text):
     (found,) = result_of(text).probabilities
     assert (found.min.upper, found.max.lower) == (0, 1)
+
+
+TWO_AT_TWO = """
+    automaton A { clock x ~ deterministic(2); initial location before { set x; on x -> later }; location later }
+    automaton B {
+      clock y ~ deterministic(2); clock z ~ deterministic(5)
+      initial location p { set y; on y -> q }; location q { set z; on z -> broken }; location broken
+    }
+"""
+
+
+@pytest.mark.parametrize("path", ["F>=2 A.before", "F[2, 3] A.before & !B.broken"])
+def test_an_unseen_step_enters_the_goal_again_just_as_the_window_opens(path):
+    """If B goes first at time 2, `before` is entered at that instant. If A does, it has ended just too early."""
+    found = figure_of(f"{TWO_AT_TWO}property p: P=? [{path}]")
+    assert (found.min.upper, found.max.lower) == (0, 1)
+    assert contains(figure_of(f"{TWO_AT_TWO}property p: P=? [{path}] under uniform"), 0.5)
+
+
+def test_a_law_is_not_read_again_for_a_clock_that_every_option_drops():
+    text = """
+        var n: 0..1 = 1
+        clock c ~ exponential(mean = n)
+        clock x ~ uniform(1, 2)
+        initial location s0 { set c; go -> s1 do n := 0 }
+        location s1 { keep c; set x; on c when n = 1 -> bad; on x: l -> good; on x: r -> bad }
+        location good; location bad
+        property p: Pmax=? [F good]"""
+    assert figure_of(text).exact == 1

@@ -14,6 +14,7 @@ from saserver.engines.lattice.bernstein import Floats, Indices, Route
 from saserver.engines.lattice.factors import Factor
 from saserver.engines.lattice.instants import End
 from saserver.engines.lattice.situations import Pause, Situation
+from saserver.statespace.graph import offsets, ranges
 from saserver.statespace.system import State
 
 Places: TypeAlias = tuple[tuple[int, int, int], ...]  # a clock, its cell and its slot, in the order of the clocks
@@ -47,6 +48,7 @@ class RegionGraph:
     routes: list[Route]
     factors: dict[int, Factor]  # by source
     edges: Edges
+    omits_clocks: bool  # some are due after the time bound, and have no place
 
     @cached_property
     def dimensions(self) -> Indices:
@@ -68,16 +70,20 @@ class RegionGraph:
         return any(end in ends for end in self.ends.values())
 
     def without_hopeless(self, may_pass: Callable[[State], bool]) -> "RegionGraph":
-        """Ends the regions that cannot pass. Where a tail was cut, only `may_pass` can tell."""
+        """Ends the regions that cannot pass in time. Where a tail or a clock was left out, only `may_pass` can tell."""
+
+        def has_hope(number: int) -> bool:
+            situation = self.regions[number][0]
+            return not isinstance(situation, Situation) or not situation.state or may_pass(situation.state)
+
         hopeful, late = self._reaching(End.PASS, End.CHOICE), self._reaching(End.LATE)
         for number in np.flatnonzero(self._reaching(End.LOST) & ~hopeful).tolist():
-            situation = self.regions[number][0]
-            hopeful[number] = not isinstance(situation, Situation) or not situation.state or may_pass(situation.state)
+            hopeful[number] = has_hope(number)
         edges = self.edges.only(hopeful[self.edges.source])
         reached = np.flatnonzero(self._reached(edges.source, edges.target, list(range(self.entries))))
         edges = edges.only(np.isin(edges.source, reached))
         ends = {
-            new: self.ends.get(old) or (End.LATE if late[old] else End.FAIL)
+            new: self.ends.get(old) or (End.LATE if late[old] or (self.omits_clocks and has_hope(old)) else End.FAIL)
             for new, old in enumerate(reached.tolist())
             if old in self.ends or not hopeful[old]
         }
@@ -98,8 +104,13 @@ class RegionGraph:
         if components < len(self.regions) or (source == target).any():
             return None
         cell = np.zeros(len(self.regions), np.int64)
-        while (cell[target] < cell[source] + delay).any():
-            np.maximum.at(cell, target, cell[source] + delay)
+        order, counts = np.argsort(source, kind="stable"), np.bincount(source, minlength=len(cell))
+        starts, waiting = offsets(counts), np.bincount(target, minlength=len(cell))
+        ready = np.flatnonzero(waiting == 0)
+        while len(leaving := order[ranges(starts[ready], counts[ready])]):  # in topological order
+            np.maximum.at(cell, reached := target[leaving], cell[source[leaving]] + delay[leaving])
+            np.subtract.at(waiting, reached, 1)
+            ready = np.unique(reached[waiting[reached] == 0])
         return int((2 * cell + [bool(tick) for _, tick, _ in self.regions]).max())
 
     def _reaching(self, *ends: End) -> NDArray[np.bool_]:

@@ -67,6 +67,7 @@ class Explorer:
         self._cells: Callable[[Distribution, int], Cells] = cache(self._cut)
         self._fixed_cell: Callable[[Distribution, int], int] = cache(self._only_cell)
         self._source = self._stage = self._dimension = 0  # of the region being followed
+        self._omits_clocks = False
 
     def explore(self, entries: Sequence[Region], tick: Callable[[], None]) -> RegionGraph:
         """The entries are its first regions. What the budget does not cover is LOST."""
@@ -93,7 +94,8 @@ class Explorer:
         routes = [Route(*route) for route in self._routes]
         weights = np.frombuffer(self._weights)
         ends = {number: region[0] for number, region in enumerate(self._regions) if isinstance(region[0], End)}
-        return RegionGraph(self._regions, len(entries), ends, routes, self._factors, Edges(weights, *columns))
+        edges = Edges(weights, *columns)
+        return RegionGraph(self._regions, len(entries), ends, routes, self._factors, edges, self._omits_clocks)
 
     def _follow(self, region: Region) -> None:
         situation, tick, places = region
@@ -123,6 +125,7 @@ class Explorer:
             else:
                 late = (late or 0.0) + mass
         if late is not None:  # a clock that is due after the bound needs no place
+            self._omits_clocks = True
             go_on(rest, tick, places, slots, (late, 0, None, None))
         if lost is not None:
             self._end(End.LOST, lost)
@@ -199,6 +202,7 @@ class Explorer:
             if fixed:
                 placed = ((clock, self._fixed_cell(law, clock), 0) for clock, law in fixed)
                 moved = sorted([*moved, *(place for place in placed if stage + 2 * place[1] <= self._last)])
+                self._omits_clocks |= len(moved) < len(running) + len(fixed)
             region = (situation, None if tick is None else renamed[tick], tuple(moved))
             self._edge(region, stage // 2 - self._stage // 2, probability * lead[0], lead, keep, stage)
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 from saserver.diagnostics import ModelError
 from saserver.distributions.base import Distribution
+from saserver.statespace.clocks import CONTINUOUS_FAMILIES
 from saserver.statespace.system import Event, Outcome, State, System
 
 Fresh = frozenset[tuple[int, Distribution]]
 
 _MOST_SUCCESSORS, _MOST_REMEMBERED = 5_000, 50_000
-_ALWAYS_CONTINUOUS = {"exponential", "erlang", "gamma", "weibull", "pareto", "lognormal", "normal"}
 
 
 class Position(NamedTuple):
@@ -72,7 +72,7 @@ class Prospects:
 
     def _has_atoms(self, clock: int) -> bool:
         if self.system.laws[clock].inputs:
-            return self.system.network.clocks[clock].law.family not in _ALWAYS_CONTINUOUS
+            return self.system.network.clocks[clock].law.family not in CONTINUOUS_FAMILIES
         law = self.system.laws[clock].split(self.system.start.target)[1]
         return bool(law and law.atoms)
 

@@ -86,3 +86,23 @@ def test_the_latest_time_at_which_a_run_passes(delta):
         property p: quantile(1) [F g]"""
     found = figure_of(text, engine="lattice", delta=delta)
     assert found.lower <= 17 <= found.upper <= 18
+
+
+@pytest.mark.parametrize(
+    ("beat", "life", "median"),
+    [
+        ("uniform(1, 2)", "uniform(20, 30)", 25),
+        ("uniform(1, 2)", "deterministic(41)", 41),
+        ("deterministic(1)", "uniform(20.5, 30)", 25.25),
+    ],
+)
+def test_a_quick_clock_does_not_hide_a_slow_one_from_a_quantile(beat, life, median):
+    text = f"""
+        clock beat ~ {beat}
+        clock life ~ {life}
+        initial location boot {{ start -> up set life }}
+        location up {{ set beat; keep life; on beat -> up; on life -> down }}
+        location down
+        property p: quantile(0.5) [F down] under uniform"""
+    found = figure_of(text, engine="lattice")
+    assert contains(found, median) and found.upper - found.lower < 0.01

@@ -12,6 +12,7 @@ from saserver.engines import matrix
 from saserver.engines.base import Aim, Estimate, GiveUp, Request
 from saserver.engines.matrix.reductions.deadline_clock import Deadline, deadlines
 from saserver.engines.matrix.reductions.subtasks import Subtask, meets, open_choice, rounds, takes
+from saserver.limits import LARGEST
 from saserver.model.expressions import Operation
 from saserver.model.measures import Quantile, Until, Window
 from saserver.model.properties import OPPOSITE
@@ -75,7 +76,7 @@ def _subtasks(task: Task, deadline: Deadline) -> list[Task]:
     measure, law = task.measure, deadline.law
     if not isinstance(measure, Until):
         return [replace(task, network=deadline.without)]
-    end = Fraction(law.high if law.high < math.inf else law.quantile(1 - _TAIL))
+    end = Fraction(law.high if law.high < math.inf else min(law.quantile(1 - _TAIL), LARGEST))
     if end not in measure.window:
         return [replace(task, network=deadline.without)]
     if deadline.failure is not None:

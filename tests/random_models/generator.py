@@ -21,6 +21,7 @@ class Features:
     off_grid: bool = True  # times in thirds, fifths and sevenths, besides halves
     zero_delays: bool = True
     atoms: bool = True
+    slow: bool = False  # the clock that is kept takes much longer than the others, and so may a time bound
 
 
 def model_text(random: Random, features: Features) -> str:
@@ -111,22 +112,29 @@ class _Writer:
     def automaton(self, name):
         prefix = name.lower()
         clocks = [prefix + clock for clock in "xyz"[: self.random.randint(1, 2) if name else self.random.randint(2, 3)]]
-        kept = f"{prefix}w" if self.features.surviving and (not name or self.chance(0.3)) else None
+        kept = (
+            f"{prefix}w" if self.features.surviving and (not name or self.features.slow or self.chance(0.3)) else None
+        )
         for clock in (*clocks, *filter(None, [kept])):
-            yield f"clock {clock} ~ {self.law()}"
+            shift = self.random.choice((6, 12, 25)) if self.features.slow and clock == kept else 0
+            yield f"clock {clock} ~ " + (f"mixture(1: {self.law()}) shifted {shift}" if shift else self.law())
         busy = [f"{prefix}s{index}" for index in range(self.random.randint(2, 3 if name else 4))]
         ends = [f"{prefix}e{index}" for index in range(self.random.choice((0, 0, 1) if name else (0, 1, 1, 2)))]
         self.locations.append([f"{name}.{place}" if name else place for place in (*busy, *ends)])
+        if self.features.slow:
+            yield f"initial location {prefix}boot {{ -> {busy[0]} set {kept} }}"
         for index, location in enumerate(busy):
-            yield f"{'initial ' if index == 0 else ''}location {location} {{"
+            yield f"{'initial ' if index == 0 and not self.features.slow else ''}location {location} {{"
             yield from (f"  {line}" for line in self.location(index, busy, ends, clocks, kept))
             yield "}"
         yield from (f"location {end}" for end in ends)
 
     def location(self, index, busy, ends, clocks, kept):
+        last, ends = ends, ends * (not self.features.slow)  # only the slow clock ends a run
         places, later = busy + ends, busy[index + 1 :] + ends
         if kept:
-            yield f"{'set' if index == 0 or self.chance(0.15) else 'keep'} {kept}"
+            is_set = not self.features.slow and (index == 0 or self.chance(0.15))
+            yield f"{'set' if is_set else 'keep'} {kept}"
         if later and self.chance(0.15):
             for first in [later[:1], later][: self.random.randint(1, 2)]:
                 yield f"{self.action(listens=False)} -> {self.targets(first, places)}"
@@ -148,8 +156,8 @@ class _Writer:
         if self.features.automata > 1 and self.chance(0.4):
             yield f"{self.action(listens=True)}? -> {self.random.choice(places)}"
         if kept and self.chance(0.8):
-            target = self.random.choice([*places, "stay"])
-            yield f"on {kept}{self.named()} -> {target}{'' if target in ends else f' set {kept}'}{self.update()}"
+            target = self.random.choice((self.features.slow and last) or [*places, "stay"])
+            yield f"on {kept}{self.named()} -> {target}{'' if target in last else f' set {kept}'}{self.update()}"
 
     def targets(self, first, others):
         """The first branch leads to one of `first`, so that instant edges cannot circle for ever."""
@@ -219,6 +227,7 @@ class _Writer:
 
     def bound(self, kind):
         low = 0 if self.chance(0.05) else Fraction(1, 2) + self.time(2.5)
+        low *= self.random.choice((1, 6, 12)) if self.features.slow else 1
         if kind == "window":
             return f"[{low}, {low + (0 if self.chance(0.2) else self.time(2))}]"
         if kind == "after":

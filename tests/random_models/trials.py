@@ -10,6 +10,7 @@ BOUNDED = ("bounded", "bounded", "window")
 MEANS = ("reward by", "reward at")
 SETTLED = Features(measures=BOUNDED, open_choices=False)
 SURVIVING = replace(SETTLED, surviving=True)
+SLOW = replace(SURVIVING, slow=True, off_grid=False)
 
 GRIDS = comparisons.grids_contain_the_exact_value
 REFINED = comparisons.refined_bounds_contain_the_exact_value
@@ -34,6 +35,7 @@ TRIALS = {
     "simulation": (SIMULATED, Features(PATHS + TIMED_VALUES + UNTIMED, laws="named"), 25),
     "simulation-composed": (SIMULATED, replace(SURVIVING, measures=PATHS + MEANS, laws="exponential", automata=2), 15),
     "simulation-surviving": (SIMULATED, replace(SURVIVING, measures=PATHS + UNTIMED, laws="mixed"), 10),
+    "simulation-slow": (SIMULATED, replace(SLOW, measures=(*PATHS, "quantile", "quantile", "quantile")), 12),
     "definition": (DEFINED, replace(SURVIVING, measures=BOUNDED + MEANS), 15),
     "definition-composed": (DEFINED, replace(SURVIVING, measures=BOUNDED + MEANS, laws="mixed", automata=3), 8),
 }

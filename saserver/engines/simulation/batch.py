@@ -4,23 +4,21 @@ The random numbers that a run gets depend on the seed and on the runs before it 
 tables hold or how they number it. That is why a result is the same in any process.
 """
 
-import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from saserver.engines.simulation import faults
-from saserver.engines.simulation.classes import Classes, NeedsValues
+from saserver.engines.simulation.classes import NeedsValues
 from saserver.engines.simulation.delays import CONTINUOUS, Floats, Integers
 from saserver.engines.simulation.leaps import Leap, Leaper, position_after
 from saserver.engines.simulation.observers import End, Observer
 from saserver.engines.simulation.prospects import Search
-from saserver.engines.simulation.tables import AT_ONCE, BY_CHANCE, DROP, KEEP, Tables
+from saserver.engines.simulation.store import Store
+from saserver.engines.simulation.tables import AT_ONCE, BY_CHANCE, DROP, KEEP
 from saserver.engines.simulation.timers import StampedTimers, Timers
-from saserver.engines.simulation.turns import Turns
 from saserver.garbage import without_garbage_collection
 from saserver.monitor import OutOfTime
 from saserver.statespace.system import State, System
@@ -29,8 +27,6 @@ from saserver.statespace.task import Task
 _FIRST_REVIEW = 64
 _FEW_DELAYS = 12
 _MOST_SEARCHED = 40_000
-_MANY_LEAPS, _LEAST_GAIN = 2**12, 4
-_STEPS_PER_LEAP = 1_000  # finding a leap takes as long as classes add to so many steps
 
 
 @dataclass(frozen=True)
@@ -45,53 +41,33 @@ class _MayTie(Exception):
 
 
 class Simulator:
-    """Keeps the tables from one batch to the next, and starts them afresh when they outgrow `memory`."""
-
     def __init__(self, task: Task, observer: Observer, memory: int) -> None:
-        self.leaper, self.memory = Leaper(System(task), observer), memory
-        self.tables = Tables(self.leaper)
-        self.steps = 0
-        self._next_look: float = _MANY_LEAPS
+        self.leaper = Leaper(System(task), observer)
+        self.store = Store(self.leaper, memory)
 
     def run(self, seed: tuple[int, ...], count: int, most_rounds: float, tick: Callable[[], object]) -> Runs:
         """If `tick` raises OutOfTime, the runs that are under way end as interrupted."""
         watched = None
         while True:
-            batch = _Batch(self, seed, count, tick, watched)
+            batch = _Batch(self.store, seed, count, tick, watched)
             try:
                 with np.errstate(over="ignore"), without_garbage_collection():
                     return batch.finish(most_rounds)
             except _MayTie:
                 continue
             except NeedsValues:
-                self.leaper.classes, self._next_look = None, math.inf
-                self.tables = Tables(self.leaper)
+                self.store.use(None)
             except faults.RunFault as found:
                 if watched == batch.numbers[found.column]:
                     raise self.leaper.system.with_path(found.fault, [*batch.path, *found.labels], found.state) from None
                 watched = int(batch.numbers[found.column])  # the same batch again, to note this run's path
 
-    def takes_up_classes(self) -> bool:
-        """Once runs keep meeting new states, of which many are of one class. Classes change no run, only its speed."""
-        leaps = self.tables.leaps
-        if len(leaps) < self._next_look:
-            return False
-        self._next_look *= 2
-        if self.steps > _STEPS_PER_LEAP * len(leaps):
-            return False
-        with suppress(NeedsValues):
-            classes = Classes(self.leaper.system)
-            columns = classes.batches.columns(list({leap.node.state.values for leap in leaps}))
-            if _LEAST_GAIN * len(np.unique(Turns(classes, self.tables.add).classify(columns))) <= columns.shape[1]:
-                self.leaper.classes, self._next_look = classes, math.inf
-        return self.leaper.classes is not None
-
 
 class _Batch:
     def __init__(
-        self, simulator: Simulator, seed: tuple[int, ...], count: int, tick: Callable[[], object], watched: int | None
+        self, store: Store, seed: tuple[int, ...], count: int, tick: Callable[[], object], watched: int | None
     ) -> None:
-        self._simulator, self._leaper, self._tick, self._watched = simulator, simulator.leaper, tick, watched
+        self._store, self._leaper, self._tick, self._watched = store, store.leaper, tick, watched
         self._generator = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed[0], spawn_key=seed[1:])))
         self._search = Search(self._leaper.prospects, tick)
         self._result = Runs(np.full(count, End.INTERRUPTED, np.int8), np.zeros(count), [])
@@ -103,11 +79,9 @@ class _Batch:
         self._timers = (StampedTimers if self._is_stamped else Timers)(self._leaper.width, count)
 
     def finish(self, most_rounds: float) -> Runs:
-        start, rounds = self._simulator.tables.add(self._leaper.start()), 0
+        start, rounds = self._store.tables.add(self._leaper.start()), 0
         if classes := self._leaper.classes:
-            self._values = classes.batches.columns([self._leaper.system.start.target.values]).repeat(
-                len(self._leaps), 1
-            )
+            self._values = classes.batches.columns([self._leaper.system.start.target.values] * len(self._leaps)).copy()
         self._arrive(self._leaps + start, lambda: None)
         try:
             while True:
@@ -122,12 +96,15 @@ class _Batch:
         except OutOfTime:
             if self._watched is not None:
                 raise
-            self._retire(self._simulator.tables.end.take(self._leaps))
+            self._retire(self._store.tables.end.take(self._leaps))
             self._result.earned[self.numbers] = self._earned
             return self._result
 
     def _leap(self) -> None:
-        tables = self._tables_with_room()
+        self._leaps, tables = self._store.before_step(self._leaps), self._store.tables
+        if self._values is None and (classes := self._leaper.classes):
+            values = [tables.leaps[leap].node.state.values for leap in self._leaps.tolist()]
+            self._values = classes.batches.columns(values).copy()
         wait, first = self._timers.elapse()
         if self._leaper.observer.earns:
             self._earned += tables.rate.take(self._leaps) * wait
@@ -141,16 +118,15 @@ class _Batch:
                 nodes, first = nodes[kept], first[kept]
         nodes += first
         self._arrive(tables.follow(nodes, self._generator, self._tick), self._tick)
-        self._simulator.steps += len(nodes)
 
     def _arrive(self, links: Integers, tick: Callable[[], object]) -> None:
-        if (turns := self._simulator.tables.turns) and self._values is not None:
+        if (turns := self._store.tables.turns) and self._values is not None:
             turns.take(links, self._values, self.numbers == self._watched if self._watched is not None else None, tick)
         self._leaps = links
 
     def _own(self, column: int) -> Leap:
         """The run's latest leap, with the run's own state."""
-        leap: Leap = self._simulator.tables.leaps[self._leaps[column]]
+        leap: Leap = self._store.tables.leaps[self._leaps[column]]
         if self._values is None:
             return leap
         state = leap.node.state._replace(values=tuple(self._values[:, column].tolist()))
@@ -158,7 +134,7 @@ class _Batch:
 
     def _land(self) -> None:
         """Gives each run what its leap brings."""
-        tables = self._simulator.tables
+        tables = self._store.tables
         if self._leaper.may_tie and not self._is_stamped:
             raise _MayTie
         if self._leaper.observer.earns:
@@ -199,7 +175,7 @@ class _Batch:
 
     def _review(self, rounds: int, is_last: bool) -> None:
         """Looks for runs that will never end by themselves, at a cost in step with what they have cost so far."""
-        tables = self._simulator.tables
+        tables = self._store.tables
         self._retire(tables.end.take(self._leaps))
         budget = min(200 + rounds * (2_000 + len(self.numbers)) // 8_000, _MOST_SEARCHED)
         alike = self._leaps if self._values is None else self.numbers
@@ -218,18 +194,6 @@ class _Batch:
     def _require_time_to_pass(self, leap: Leap, column: int) -> None:
         if steps := self._leaper.prospects.endless_instant(leap.node.state, _MOST_SEARCHED, self._tick):
             raise faults.RunFault(faults.zeno_cycle(steps), leap.node.state, column=column)
-
-    def _tables_with_room(self) -> Tables:
-        old = self._simulator.tables
-        if is_new := self._simulator.takes_up_classes():
-            assert self._leaper.classes
-            states = (old.leaps[leap].node.state for leap in self._leaps.tolist())
-            self._values = self._leaper.classes.batches.columns([state.values for state in states]).copy()
-        if is_new or (old.bytes > self._simulator.memory and len(old.leaps) > 2 * len(self._leaps)):
-            new = self._simulator.tables = Tables(self._leaper)
-            distinct, inverse = np.unique(self._leaps, return_inverse=True)
-            self._leaps = np.array([new.add(old.leaps[leap]) for leap in distinct])[inverse]
-        return self._simulator.tables
 
 
 def _groups(codes: NDArray[np.int32], delays: int) -> list[tuple[int, Integers]]:

@@ -9,11 +9,10 @@ import pytest
 from scipy.stats import poisson
 
 from saserver.diagnostics import ModelError
-from saserver.engines.simulation import batch
+from saserver.engines.simulation import store
 from saserver.engines.simulation.batch import Simulator
 from saserver.engines.simulation.classes import Classes
 from saserver.engines.simulation.observers import PathObserver, RewardObserver, StretchObserver
-from saserver.engines.simulation.tables import Tables
 from saserver.model.measures import LongRun, Until
 from tests.support import contains, figure_of, result_of, task_of
 
@@ -63,8 +62,7 @@ def outcome(task, by_classes):
         observer = StretchObserver(Fraction(10)) if isinstance(measure, LongRun) else RewardObserver()
     simulator = Simulator(task, observer, memory=10**6)
     if by_classes:
-        simulator.leaper.classes = Classes(simulator.leaper.system)
-        simulator.tables = Tables(simulator.leaper)
+        simulator.store.use(Classes(simulator.leaper.system))
     try:
         runs = simulator.run((1, 2), 30, 150, lambda: None)
     except ModelError as fault:
@@ -75,11 +73,11 @@ def outcome(task, by_classes):
 @pytest.mark.parametrize("seed", range(40))
 def test_classes_change_no_run(seed, monkeypatch):
     task = task_of(random_model(Random(seed)))
-    monkeypatch.setattr(batch, "_MANY_LEAPS", math.inf)
+    monkeypatch.setattr(store, "_MANY_LEAPS", math.inf)
     plain = outcome(task, by_classes=False)
     assert outcome(task, by_classes=True) == plain
-    monkeypatch.setattr(batch, "_MANY_LEAPS", 64)
-    monkeypatch.setattr(batch, "_LEAST_GAIN", 1)
+    monkeypatch.setattr(store, "_MANY_LEAPS", 64)
+    monkeypatch.setattr(store, "_LEAST_GAIN", 1)
     assert outcome(task, by_classes=False) == plain
 
 

@@ -98,3 +98,13 @@ def test_the_printed_pass_and_error_span_the_value():
     found = figure_of("initial location a { on rate(1) -> b }\nlocation b\nproperty p: P=? [F<=1 b]")
     passed, _, error = map(Fraction, text.pass_fail_error(found))
     assert passed <= Fraction("0.63212055882855767840") <= passed + error
+
+
+def test_rounding_does_not_bring_a_late_goal_in_time():
+    model = """
+        var n: 0..10 = 0
+        clock g ~ gamma(0.1, 1); clock x ~ deterministic(0.1)
+        initial location a { set g; on g -> b }
+        location b { set x; on x when n < 10 -> b do n := n + 1 }
+        property p: P=? [F<=1 n = 10]"""
+    assert figure_of(model, engine="simulation", runs=5000).lower == 0

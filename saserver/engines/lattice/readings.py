@@ -102,11 +102,11 @@ class QuantileReading:
     def read(self, tally: Tally) -> bool:
         if self.lower == self.upper or self.needs_more_time:
             return True
+        if tally.cell == (self._lattice.last or 0) // 2:  # it lacks the clocks that are due in it after the bound
+            self.needs_more_time = self.upper == math.inf
+            return True
         if 1 - tally.failed + tally.error < self._short_of:
             self.lower = math.inf
-            return True
-        if tally.cell == (self._lattice.last or 0) // 2:  # this cell is not whole
-            self.needs_more_time = self.upper == math.inf and tally.running + tally.late > self._left(tally)
             return True
         if tally.after()[1] < self._short_of:
             self.lower = (tally.cell + 1) * self._lattice.delta

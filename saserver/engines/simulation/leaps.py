@@ -151,6 +151,8 @@ class Leaper:
                 moves = self._moves(state)
                 if not moves:
                     return self._wait(held, state, phase, taken)
+                if self.classes and len(taken) > _LONGEST_CHAIN:
+                    raise NeedsValues  # to tell whether it is a cycle
                 if len(moves) > 1 or len(moves[0].outcomes) > 1 or len(taken) > _LONGEST_CHAIN:
                     return self._leap(Node(state, phase, is_instant=True), held, taken)
                 if state in seen:

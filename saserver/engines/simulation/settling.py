@@ -11,12 +11,14 @@ from scipy import special
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from saserver.engines.simulation.delays import Floats, as_float
+from saserver.distributions.base import Distribution
+from saserver.engines.simulation.delays import LONGEST, Floats, as_float
 from saserver.engines.simulation.prospects import Position, Prospects
 from saserver.statespace.system import State, System
 
 _MOST_POSITIONS = 5_000
 _FALSE_ALARM = 1e-3
+_LEFT_OUT = 0.002  # of a mean
 
 
 class Survey(NamedTuple):
@@ -54,12 +56,23 @@ def _slowest(prospects: Prospects, positions: list[Position]) -> float:
     laws = {law for position in positions for clock, law in position.fresh if clock in expiring}
     known = (position.state for position in positions if prospects.successors(position))
     waits = {as_float(1 / Fraction(event.rate)) for state in known for event in system.events(state)}
-    return max((*(law.quantile(0.5) for law in laws), *waits), default=0.0)
+    return max((*map(_time_scale, laws), *waits), default=0.0)
+
+
+def _time_scale(law: Distribution) -> float:
+    """Its median, or a tenth of the time beyond which little of its mean lies: rare long delays fill the long run."""
+    time = median = law.quantile(0.5)
+    if law.high > 10 * median and 0 < (mean := law.mean_excess(Fraction(0))[1]) < LONGEST:
+        time = 10 * (median or mean)
+        while time < LONGEST and law.mean_excess(Fraction(time))[1] > _LEFT_OUT * mean:
+            time *= 2
+    return max(median, time / 10)
 
 
 def has_drifted(earlier: Counter[State], later: Counter[State]) -> bool:
-    """Whether the mean of some variable or location differs by more than chance explains."""
-    (first, first_variance), (second, second_variance) = _mean_parts(earlier), _mean_parts(later)
+    """Whether the mean or the spread of some variable or location differs by more than chance explains."""
+    centre = np.average(_parts(earlier), axis=0, weights=list(earlier.values()))
+    (first, first_variance), (second, second_variance) = _moments(earlier, centre), _moments(later, centre)
     allowed = -special.ndtri(_FALSE_ALARM / 2 / len(first)) * np.sqrt(first_variance + second_variance)
     return bool(np.any(abs(first - second) > allowed + 1e-9 * abs(first)))
 
@@ -68,9 +81,13 @@ def has_moved(difference: float, *standard_errors: float) -> bool:
     return bool(abs(difference) > -special.ndtri(_FALSE_ALARM / 2) * math.hypot(*standard_errors))
 
 
-def _mean_parts(states: Counter[State]) -> tuple[Floats, Floats]:
-    """The means, and their variances."""
-    parts = np.array([(*state.locations, *state.values) for state in states], float)
-    weights = np.array(list(states.values()))
+def _parts(states: Counter[State]) -> Floats:
+    return np.array([(*state.locations, *state.values) for state in states], float)
+
+
+def _moments(states: Counter[State], centre: Floats) -> tuple[Floats, Floats]:
+    """The means of the parts and of their distances from the centre, and the variances of those means."""
+    parts, weights = _parts(states), np.array(list(states.values()))
+    parts = np.hstack((parts, abs(parts - centre)))
     mean = np.average(parts, axis=0, weights=weights)
     return mean, np.average(np.square(parts - mean), axis=0, weights=weights) / states.total()

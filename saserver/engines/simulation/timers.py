@@ -54,12 +54,14 @@ class StampedTimers(Timers):
     def __init__(self, slots: int, runs: int) -> None:
         super().__init__(slots, runs)
         self._stamps = np.full((slots, runs), CONTINUOUS)
+        self._delays = np.zeros((slots, runs))  # as they were set
         self._present = np.zeros(runs, np.int64)  # the stamp of this instant
         self._elapsed = np.zeros(runs)
         self._round = 0
 
     def set(self, cells: Integers, delays: Floats | float, residues: Integers | int) -> None:
         super().set(cells, delays, residues)
+        self._delays.ravel()[cells] = delays
         if isinstance(residues, int) and residues == CONTINUOUS:
             self._stamps.ravel()[cells] = CONTINUOUS
             return
@@ -74,7 +76,8 @@ class StampedTimers(Timers):
         stamp = self._stamps.ravel()[first.astype(np.int64) * len(wait) + np.arange(len(wait))]
         self._present = np.where(stamp < 0, self._round << _RESIDUE_BITS, stamp)
         # A round moves an expiry by at most one rounding of a number that is no greater than the time of that expiry.
-        near = self.left[:-1] <= self._elapsed * ((self._round + 16) * 2.0**-50)
+        blur = (self._round + 16) * 2.0**-50
+        near = self.left[:-1] <= self._elapsed * blur
         several = near.view(np.uint8).sum(axis=0, dtype=self._slots.dtype) > 1
         runs = np.flatnonzero(several & (first < len(near)))
         if not len(runs):
@@ -82,11 +85,12 @@ class StampedTimers(Timers):
         others = near.take(runs, axis=1) & (self._slots[:-1] != first[runs])
         difference = self._stamps[:-1].take(runs, axis=1) ^ self._present[runs]
         same_origin = (difference > 0) & (difference <= _RESIDUE)
-        rounded_together = (difference != 0) & (self.left[:-1].take(runs, axis=1) <= wait[runs] * 2.0**-50)
+        sizes = np.maximum(self._delays[:-1].take(runs, axis=1), self._delays[first[runs], runs])
+        rounded_together = (difference != 0) & (self.left[:-1].take(runs, axis=1) <= sizes * blur)
         blurred = (others & (same_origin | rounded_together)).any(axis=0)
         return Ties(runs, others & (difference == 0), runs[blurred])
 
     def keep(self, runs: Integers) -> None:
         super().keep(runs)
-        self._stamps = self._stamps.take(runs, axis=1)
+        self._stamps, self._delays = self._stamps.take(runs, axis=1), self._delays.take(runs, axis=1)
         self._present, self._elapsed = self._present[runs], self._elapsed[runs]

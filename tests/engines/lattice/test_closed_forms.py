@@ -106,3 +106,16 @@ def test_a_quick_clock_does_not_hide_a_slow_one_from_a_quantile(beat, life, medi
         property p: quantile(0.5) [F down] under uniform"""
     found = figure_of(text, engine="lattice")
     assert contains(found, median) and found.upper - found.lower < 0.01
+
+
+def test_runs_that_fail_after_the_guessed_bound_do_not_make_a_quantile_infinite():
+    """Before time 9 the probability is below 1/11. Then it is 1 − (10/11)(1 − exp(−0.99)) = 0.43."""
+    text = """
+        clock life ~ deterministic(9)
+        clock beat ~ deterministic(4)
+        initial location boot { start -> up set life }
+        location up { keep life; set beat; on beat -> up; on rate(0.1) -> bad; on rate(0.01) -> good; on life -> good }
+        location good; location bad
+        property p: quantile(0.4) [F good]"""
+    found = figure_of(text, engine="lattice")
+    assert found.lower == found.upper == 9

@@ -103,3 +103,11 @@ def test_a_fault_shows_the_state_of_its_own_run():
     assert fault.code == "out-of-range" and "to 61" in fault.message
     values = dict(part.split(" = ") for part in fault.message.split("It happens in s, ")[1].split(", ")[:3])
     assert values[fault.message.split("`")[1]] == "60" and "more …" in fault.message
+
+
+def test_a_cycle_in_zero_time_is_found_after_classes_were_taken_up():
+    text = COUNTERS.format(most=1000).replace("s {", "s { when a = 45 -> spin") + "var flag: bool\n"
+    text += "location spin { -> spin do flag := !flag }\nproperty p: P=? [F[60, 70] flag & b + c > 0]"
+    assert [found.code for found in result_of(text, engine="simulation", runs=500, jobs=1).diagnostics] == [
+        "zeno-cycle"
+    ]

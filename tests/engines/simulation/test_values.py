@@ -4,7 +4,9 @@ import math
 
 import pytest
 
-from tests.support import contains, figure_of, result_of
+from saserver.engines.simulation import settling
+from saserver.statespace.system import System
+from tests.support import contains, figure_of, result_of, task_of
 
 SURE = {"engine": "simulation", "confidence": 0.99999}
 
@@ -117,3 +119,21 @@ def test_a_long_run_that_is_out_of_reach_is_not_guessed(way_out, monkeypatch):
     )
     assert (result.value.lower, result.value.upper) == (0, 1)
     assert not result.precise and "too short to show the long run" in result.reason
+
+
+def test_the_warm_up_outlasts_a_spread_that_keeps_its_mean():
+    text = """
+        var n: 0..119 = 60
+        initial location s { on rate(1) -> s do n := mod(n + 1, 120); on rate(1) -> s do n := mod(n - 1, 120) }
+        property p: S=? [n < 5]"""
+    found = figure_of(text, engine="simulation", runs=500, jobs=1, timeout=600)
+    assert contains(found, 5 / 120) and found.error < 0.05
+
+
+def test_the_warm_up_outlasts_a_rare_long_delay():
+    text = """
+        clock x ~ mixture(0.9999: exponential(1), 0.0001: deterministic(10000))
+        initial location a { set x; on x -> b }
+        location b { on rate(1) -> a }
+        property p: S=? [a]"""
+    assert 8 * settling.survey(System(task_of(text)), lambda: None).slowest > 7_900

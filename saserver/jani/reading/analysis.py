@@ -6,12 +6,14 @@ from typing import Any
 
 from saserver import semantics
 from saserver.diagnostics import NOWHERE, Diagnostic, ModelError, Span
+from saserver.garbage import without_garbage_collection
 from saserver.jani.document import Json, parse
 from saserver.jani.reading.translation import Translation, translate
 from saserver.jani.reading.urgency import check_states
 from saserver.semantics import Analysis, DeclaredProperty
 
 
+@without_garbage_collection()
 def analyse(
     text: str,
     *,

@@ -1,5 +1,6 @@
 """`empirical(…)` on files as people export them."""
 
+import itertools
 import os
 from fractions import Fraction
 
@@ -83,6 +84,7 @@ def test_every_export_gives_the_same_samples(text, column, encoding):
         (PLAIN.replace("0.5", '"0.5'), "ms", "Row 3: a quotation mark is not closed"),
         (PLAIN + "Total,1313.5\n", "ms", "Row 5: this looks like a summary"),
         ("id;ms\n1;0,5\n2;1.25\n", "ms", 'Row 3: "1.25" has a decimal point'),
+        ("id;ms\n1;0,5\n2;1,27,129\n", "ms", 'Row 3: "1,27,129" has commas between thousands'),
         ("id\tms\n1\t1,250\n2\t3,500\n", "ms", 'Row 2: "1,250" is ambiguous'),
         ("timeout\n#N/A\n2\n3\n", None, "Row 2"),
         ("ms,ms\n1,2\n", "ms", "columns 1 and 2 both have the header"),
@@ -111,6 +113,20 @@ def test_what_is_doubtful_gets_a_message(data, column, saying):
     assert saying in message_for(data, column)
 
 
+@pytest.mark.parametrize("neighbour", ["7", "0,5", "0.5"])
+def test_a_cell_with_any_marks_keeps_its_digits_or_gets_a_message(neighbour):
+    groups = [mark + digits for mark in ".,'" for digits in ("2", "34", "567")]
+    for parts in itertools.product(["1", "12"], ["", *groups], ["", *groups], groups):
+        cell = "".join(parts)
+        try:
+            samples = from_bytes(f"id;ms\n1;{neighbour}\n2;{cell}\n".encode(), "ms").breakpoints
+        except ModelError as fault:
+            assert f'Row 3: "{cell}"' in fault.diagnostics[0].message
+        else:
+            digits = int("".join(filter(str.isdigit, cell)))
+            assert {Fraction(digits, 10**places) for places in range(4)} & set(samples), cell
+
+
 @pytest.mark.parametrize(
     ("text", "column", "samples"),
     [
@@ -120,6 +136,7 @@ def test_what_is_doubtful_gets_a_message(data, column, saying):
         ("0\n1.5e-100\n", None, (0, Fraction("1.5e-100"))),
         ("id ms\n1 200\n2 400\n", 2, (200, 400)),
         ("ms\n1,20,000\n5.5\n", "ms", (5.5, 120_000)),
+        ("id;ms\n1;1,20,000\n2;5,000\n", "ms", (5_000, 120_000)),
     ],
 )
 def test_marks_between_thousands_part_no_columns(text, column, samples):

@@ -18,22 +18,23 @@ _MOST_QUOTED = 40
 _SPACES = " '’\u00a0\u202f\u2009"  # between groups of digits
 _OTHER = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
+_LAKHS = r"[1-9]\d?(?:,\d\d)+,\d\d\d"  # India's groups, as in 1,20,000, which go with a decimal point only
 
 
 def _number(mark: str) -> str:
     group = f"[{_OTHER[mark]}{_SPACES}]"
-    whole = rf"(?:\d++|[1-9]\d{{0,2}}(?:{group}\d\d\d)++|[1-9]\d?(?:,\d\d)+,\d\d\d)"
-    return rf"[-+−]?(?:{whole}(?:[{mark}]\d*+)?|[{mark}]\d++)(?:[eE][-+]?\d++)?"
+    whole = rf"\d++|[1-9]\d{{0,2}}(?:{group}\d\d\d)++" + (f"|{_LAKHS}" if mark == "." else "")
+    return rf"[-+−]?(?:(?:{whole})(?:[{mark}]\d*+)?|[{mark}]\d++)(?:[eE][-+]?\d++)?"
 
 
 _NOT_A_NUMBER = {mark: re.compile(rf"^(?!{_number(mark)}$)", re.MULTILINE) for mark in _OTHER}
-_GROUPED = {mark: rf"[-+]?[1-9](?:\d{{0,2}}(?:[{mark}]\d\d\d)++|\d?(?:,\d\d)+,\d\d\d)" for mark in _OTHER}
+_GROUPED = {mark: rf"[-+]?(?:[1-9]\d{{0,2}}(?:[{mark}]\d\d\d)++|{_LAKHS})" for mark in _OTHER}
 # A cell whose last mark cannot be one between thousands.
 _DECIMAL = {
     mark: re.compile(rf"^(?!{_GROUPED[mark]}$)(?=[^\n]*?[{mark}][^\n.,]*+$){_number(mark)}$", re.MULTILINE)
     for mark in _OTHER
 }
-_MILLIONS = {mark: re.compile(rf"[{mark}]\d\d\d[{mark}]\d\d\d$", re.MULTILINE) for mark in _OTHER}
+_MARKED_TWICE = {mark: re.compile(rf"[{mark}]\d\d\d?[{mark}]\d\d\d$", re.MULTILINE) for mark in _OTHER}
 _UNDERFLOW = re.compile(r"[1-9][\d.,]*+[eE]-0*+([3-9]|\d\d)\d\d")
 _WHOLE = re.compile(r"^\d++$", re.MULTILINE)
 
@@ -60,7 +61,7 @@ def _decimal_mark(column: Column) -> str:
     if shown or not marks:
         return min(shown)[1] if shown else "."
     for mark in marks:
-        if _first(column, _MILLIONS[mark]):
+        if _first(column, _MARKED_TWICE[mark]):
             return _OTHER[mark]
     # Every mark has three digits after it. A point is usual, and a comma beside semicolons.
     mark, european = marks[-1], column.delimiter == ";"
@@ -93,9 +94,11 @@ def _cells(column: Column) -> Iterator[str]:
 
 def _not_a_number(row: int, cell: str, mark: str) -> ModelError:
     if not _NOT_A_NUMBER[other := _OTHER[mark]].match(cell):
-        return at_row(
-            row, f"{_quoted(cell)} has a decimal {_NAMES[other]}, but other rows have a {_NAMES[mark]}. Use one mark."
-        )
+        if other in cell:
+            clash = f"a decimal {_NAMES[other]}, but other rows have a {_NAMES[mark]}"
+        else:
+            clash = f"{_NAMES[mark]}s between thousands, but other rows have a decimal {_NAMES[mark]}"
+        return at_row(row, f"{_quoted(cell)} has {clash}. Use one mark.")
     return at_row(row, f"{_quoted(cell)} is not a number. Write a plain number with no unit, or delete the row.")
 
 

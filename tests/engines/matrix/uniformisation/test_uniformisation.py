@@ -92,14 +92,20 @@ def reference(graph, measure, extreme):
     return values[0]
 
 
-def check_against_differential_equations(generator):
+def random_question(generator):
     low = Fraction(generator.choice([0, 0, 1]), 2)
     window = Window(low, low + Fraction(generator.choice([0, 1, 3, 3]), 2), generator.random() < 0.2)
     measure = generator.choice([Until(TRUE, TRUE, window)] * 3 + [RewardBy(TIME, low * 3), RewardAt(TIME, low * 3)])
     is_until = isinstance(measure, Until)
     graph = random_graph(generator, random_markovian, 7, unsafe=is_until, ends_at_goal=is_until and window.from_start)
+    return graph, measure
+
+
+def check_against_differential_equations(generator):
+    graph, measure = random_question(generator)
+    is_until = isinstance(measure, Until)
     for extreme, complement in product(("min", "max"), (False, True)[: 1 + is_until]):
-        truth = 0 if is_until and window.is_empty else reference(graph, measure, extreme)
+        truth = 0 if is_until and measure.window.is_empty else reference(graph, measure, extreme)
         found = solved(graph, measure, extreme, Aim(1e-6, complement=complement))
         assert_close(found, truth, 1e-6, 2e-8)
 
@@ -107,6 +113,13 @@ def check_against_differential_equations(generator):
 @pytest.mark.parametrize("seed", range(30))  # Hypothesis's draws change with the constants in the source
 def test_random_automata_against_differential_equations(seed):
     check_against_differential_equations(Random(seed))
+
+
+@pytest.mark.parametrize("extreme", ["min", "max"])
+def test_open_choices_in_a_cycle_that_takes_no_time(extreme):
+    """It falls back on the grid, which is too slow for the width of 1e-6 that the other random automata reach."""
+    graph, measure = random_question(Random(51902658116))
+    assert_close(solved(graph, measure, extreme, Aim(1e-3)), reference(graph, measure, extreme), 1e-3, 2e-8)
 
 
 GAMBLE = """

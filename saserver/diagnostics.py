@@ -123,3 +123,8 @@ class ModelError(ValueError):
 def error(code: str, message: str, span: Span = NOWHERE) -> ModelError:
     """An exception to raise. One without a span is placed by whoever catches it."""
     return ModelError(diagnostic(code, message, span))
+
+
+def capitalised(clause: str) -> str:
+    """Unlike `str.capitalize`, it leaves the names in the clause as they are."""
+    return clause[0].upper() + clause[1:]

@@ -14,7 +14,7 @@ from saserver.diagnostics import ModelError, error
 from saserver.model.evaluation import placed
 from saserver.model.expressions import TRUE
 from saserver.model.measures import LongRun, Measure, Quantile, RewardAt, RewardBy, RewardUntil, Until, Window
-from saserver.model.properties import Extreme, Model, Property, Query
+from saserver.model.properties import OPPOSITE, Extreme, Model, Property, Query
 from saserver.monitor import Listener, Monitor, OutOfTime, ignore
 from saserver.options import exact_number
 from saserver.results import Curve, Value
@@ -69,7 +69,7 @@ class _Tracer:
         self._model, self._property, self._overrides, self._listener = model, checked, overrides, listener
         self._query = query = checked.queries[0]
         if query.extreme and isinstance(query.measure, Quantile | RewardUntil):  # the soonest is the likeliest
-            self._query = replace(query, extreme="max" if query.extreme == "min" else "min")
+            self._query = replace(query, extreme=OPPOSITE[query.extreme])
         self._options = options_of(checked, overrides)
         self._monitor = Monitor(self._options.timeout, listener)
         self._start = query.measure.window.low if isinstance(query.measure, Until) else Fraction(0)

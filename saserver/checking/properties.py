@@ -9,7 +9,7 @@ from functools import cache
 from saserver.checking.answers import Answer
 from saserver.checking.brackets import Bracket
 from saserver.checking.verdicts import VERDICTS, truth
-from saserver.diagnostics import Diagnostic, ModelError, diagnostic, error
+from saserver.diagnostics import Diagnostic, ModelError, capitalised, diagnostic, error
 from saserver.model.evaluation import placed
 from saserver.model.expressions import FALSE, TRUE, Expression
 from saserver.model.measures import Until
@@ -66,10 +66,6 @@ def failure(checked: Property, fault: ModelError) -> Result:
     return Result(
         name=checked.name, verdict=verdict, precise=False, reason=diagnostics[0].message, diagnostics=diagnostics
     )
-
-
-def _capitalised(clause: str) -> str:
-    return clause[0].upper() + clause[1:]
 
 
 class _Check:
@@ -154,7 +150,7 @@ class _Check:
                 return f"{shortfall} with the given `{name}`. {remedy} it, or leave it out."
         cause = (bracket.latest and bracket.latest.estimate.note) or bracket.climb.obstacle
         if cause:
-            return f"{shortfall}. {_capitalised(cause).rstrip('.')}."
+            return f"{shortfall}. {capitalised(cause).rstrip('.')}."
         return f"{shortfall}, and rounding lets the bounds get no narrower."
 
     def _remarks(self) -> Iterator[Diagnostic]:
@@ -165,7 +161,7 @@ class _Check:
                 message = f"{choice}, so the value may depend on the adversary. To settle it, use `under`."
                 if self._model.shows_samples:
                     message += " The adversary does not see the sampled delays. One that does may do better or worse."
-                yield replace(diagnostic("open-choice", _capitalised(message), span), choice=choice)
+                yield replace(diagnostic("open-choice", capitalised(message), span), choice=choice)
             if bracket.is_sampled and self._options.engine == "auto":
                 cause = (bracket.climb.obstacle or "no other engine applies").rstrip(".")
                 cause = cause[0].lower() + cause[1:]

@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from saserver import __version__
-from saserver.diagnostics import ModelError, error
+from saserver.diagnostics import ModelError, capitalised, error
 
 COMMANDS = {
     "check": "check a model's properties",
@@ -30,7 +30,7 @@ ERROR, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise error("invalid-call", f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+        raise error("invalid-call", f"{capitalised(message)}. See `{self.prog} --help`.")
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -70,9 +70,7 @@ def _parser(words: list[str]) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"saserver {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(
-            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
-        )
+        command = commands.add_parser(name, help=summary, description=f"{capitalised(summary)}.", allow_abbrev=False)
         if words[:1] == [name]:
             module = importlib.import_module(f"saserver.cli.{name}")
             module.configure(command)

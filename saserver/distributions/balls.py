@@ -13,7 +13,7 @@ from saserver.distributions.libraries import flint
 from saserver.model.arithmetic import IRRATIONAL_DIGITS
 
 if TYPE_CHECKING:
-    from flint import arb, arb_series
+    from flint import arb, arb_series, fmpq
 
     from saserver.distributions.base import Time
 
@@ -23,10 +23,18 @@ _MOST_PRECISION = 4096
 _LEAST_MASS = Fraction(1, 10**10_000)
 
 
+def rational(number: Fraction | int) -> fmpq:
+    return flint.fmpq(number.numerator, number.denominator)
+
+
+def fraction(number: fmpq) -> Fraction:
+    return Fraction(int(number.p), int(number.q))
+
+
 def ball(number: Time | int) -> arb:
     if isinstance(number, float):
         return flint.arb(number)
-    return flint.arb(flint.fmpq(number.numerator, number.denominator))
+    return flint.arb(rational(number))
 
 
 def midpoint(number: arb) -> Fraction:

@@ -36,7 +36,8 @@ def _has_word(line: str) -> bool:
 
 
 def _has_some_number(line: str) -> bool:
-    return any(is_numeric(cell) for each in DELIMITERS for cell in cells_of(line, each)[:1] + cells_of(line, each)[-1:])
+    splits = (cells_of(line, each) for each in DELIMITERS)
+    return any(is_numeric(cell) for cells in splits for cell in cells[:1] + cells[-1:])
 
 
 def _width(body: Sequence[str], delimiter: str) -> int:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from saserver.diagnostics import ModelError
 from saserver.distributions import polynomials
+from saserver.distributions.balls import fraction, rational
 from saserver.distributions.functions import terms
 from saserver.distributions.functions.terms import MOST_DEGREE, Node, Term
 from saserver.distributions.libraries import flint
@@ -41,14 +42,14 @@ class _Field:
         parts = []
         for side, polynomial in zip((1, -1), self._fraction(term), strict=True):
             content, factors = polynomial.factor()
-            parts.append(terms.power(terms.number(_number(content)), Fraction(side)))
+            parts.append(terms.power(terms.number(fraction(content)), Fraction(side)))
             parts += [terms.power(self._term(factor), Fraction(side * int(times))) for factor, times in factors]
         return terms.multiply(*parts)
 
     def _term(self, polynomial: fmpq_mpoly) -> Term:
         def monomial(degrees: tuple[int, ...], coefficient: flint.fmpq) -> Term:
             powers = (terms.power(unknown, Fraction(int(degrees[at]))) for unknown, at in self._unknowns.items())
-            return terms.multiply(terms.number(_number(coefficient)), *powers)
+            return terms.multiply(terms.number(fraction(coefficient)), *powers)
 
         return terms.add(*(monomial(*each) for each in polynomial.terms()))
 
@@ -57,7 +58,7 @@ class _Field:
         if isinstance(term, tuple):
             above = 0 * above
             for coefficient in reversed(term):
-                above = above * self._ring.gen(0) + flint.fmpq(coefficient.numerator, coefficient.denominator)
+                above = above * self._ring.gen(0) + rational(coefficient)
         elif term.kind in ("+", "*"):
             above = above if term.kind == "*" else 0 * above
             for top, bottom in map(self._fraction, term.operands):
@@ -108,7 +109,3 @@ def _is_small(polynomial: fmpq_mpoly) -> bool:
         and polynomial.total_degree() <= 2 * MOST_DEGREE
         and all(coefficient.height_bits() <= _MOST_BITS for coefficient in polynomial.coeffs())
     )
-
-
-def _number(value: flint.fmpq) -> Fraction:
-    return Fraction(int(value.p), int(value.q))

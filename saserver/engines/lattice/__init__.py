@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
+from saserver.diagnostics import capitalised
 from saserver.engines.base import Aim, Estimate, GiveUp, Request
 from saserver.engines.lattice import choices
 from saserver.engines.lattice.grid import show
@@ -38,7 +39,7 @@ def run(task: Task, request: Request, monitor: Monitor) -> Iterator[Estimate]:
     if refinement.instants.choices:
         yield from choices.from_inside(refinement, request, monitor)
     elif obstacle:
-        yield replace(refinement.latest, note=f"{obstacle[0].upper()}{obstacle[1:]}.")
+        yield replace(refinement.latest, note=f"{capitalised(obstacle)}.")
 
 
 def one_pass(task: Task, degree: int, delta: Fraction | None = None, monitor: Monitor | None = None) -> Estimate:

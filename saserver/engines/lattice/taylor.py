@@ -11,6 +11,7 @@ import numpy as np
 from flint import arb, arb_mat, arb_poly, ctx, fmpq
 from numpy.polynomial import legendre, polynomial
 
+from saserver.distributions.balls import ball
 from saserver.distributions.base import Distribution
 from saserver.engines.lattice.bernstein import MAX_FACTOR_DEGREE, Floats
 
@@ -67,7 +68,7 @@ class CellDensity:
             )
             distance = excess = remainder = arb(0)
             for stretch in self._stretches:
-                centre, radius = map(_ball, self._frame(stretch))
+                centre, radius = map(ball, self._frame(stretch))
                 difference = stretch.density - fitted(arb_poly([centre, radius])) * radius
                 distance += (2 * _integral(difference * difference)).abs_upper().sqrt()  # Cauchy and Schwarz
                 excess += _integral(difference)
@@ -79,19 +80,19 @@ cell_density = lru_cache(maxsize=4096)(CellDensity)
 
 
 def _stretch(law: Distribution, start: Fraction, end: Fraction) -> _Stretch:
-    centre, radius = (start + end) / 2, _ball((end - start) / 2)
+    centre, radius = (start + end) / 2, ball((end - start) / 2)
     if (pieces := law.pieces) is not None:
         index = bisect_right(pieces, centre, key=lambda piece: piece.start) - 1
         terms = pieces[index].coefficients if index >= 0 and centre < pieces[index].end else ()
-        exact = arb_poly(list(map(_ball, terms)))(arb_poly([_ball(centre), radius])) * radius
+        exact = arb_poly(list(map(ball, terms)))(arb_poly([ball(centre), radius])) * radius
         return _Stretch(0.0, start, end, exact)
     mass = _mass(law, start, end)
     # Taylor's theorem for the density F′: what is left out integrates to at most 2 |F_n(ξ)| radius^n.
-    last = law.taylor(_ball(start).union(_ball(end)), _TERMS + 1, centre)[_TERMS]
+    last = law.taylor(ball(start).union(ball(end)), _TERMS + 1, centre)[_TERMS]
     remainder = _above(2 * last * radius**_TERMS)
     if not remainder < mass:
         return _Stretch(mass, start, end, arb_poly())
-    series = law.taylor(_ball(centre), _TERMS, centre)
+    series = law.taylor(ball(centre), _TERMS, centre)
     return _Stretch(remainder, start, end, arb_poly([i * series[i] * radius**i for i in range(1, _TERMS)]))
 
 
@@ -112,7 +113,7 @@ def decay(rate: Fraction, degree: int) -> Floats:
     """The Bernstein coefficients of that interpolant, each rounded once."""
     nodes, inverse = _interpolation(degree)
     with ctx.workprec(_BITS):
-        coefficients = inverse * arb_mat([[(-_ball(rate) * node).exp()] for node in nodes])
+        coefficients = inverse * arb_mat([[(-ball(rate) * node).exp()] for node in nodes])
     return np.array([float(c) for c in coefficients.entries()])
 
 
@@ -146,10 +147,6 @@ def _integral(integrand: Any) -> Any:
     return antiderivative(arb(1)) - antiderivative(arb(-1))
 
 
-def _ball(number: Fraction) -> Any:
-    return arb(fmpq(number.numerator, number.denominator))
-
-
-def _above(ball: Any) -> float:
+def _above(number: Any) -> float:
     """A float that is at least the ball's magnitude."""
-    return math.nextafter(float(ball.abs_upper()), math.inf) if ball.is_finite() else math.inf
+    return math.nextafter(float(number.abs_upper()), math.inf) if number.is_finite() else math.inf

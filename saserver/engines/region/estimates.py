@@ -8,10 +8,10 @@ from functools import partial
 
 from flint import fmpq
 
+from saserver.distributions.balls import fraction, rational
 from saserver.engines.base import Bound, Estimate, Request
 from saserver.engines.region import timed, untimed
 from saserver.engines.region.depth import unfolded
-from saserver.engines.region.polynomials import fraction, rational
 from saserver.engines.region.process import Process
 from saserver.engines.region.quantiles import quantile
 from saserver.engines.region.strategies import advice, forever

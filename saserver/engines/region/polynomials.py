@@ -5,7 +5,6 @@ A *scaled* polynomial has the coefficient of degree i multiplied by i!. In that 
 
 import math
 from collections.abc import Callable
-from fractions import Fraction
 
 from flint import fmpq, fmpq_poly
 
@@ -15,14 +14,6 @@ ZERO = fmpq_poly()
 ONE = fmpq_poly([1])
 
 _FACTORED_BITS = 200_000  # factoring a larger polynomial could not be interrupted soon enough
-
-
-def rational(number: Fraction | int) -> fmpq:
-    return fmpq(number.numerator, number.denominator)
-
-
-def fraction(number: fmpq) -> Fraction:
-    return Fraction(int(number.p), int(number.q))
 
 
 def scaled(plain: fmpq_poly) -> fmpq_poly:

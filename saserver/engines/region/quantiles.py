@@ -6,10 +6,11 @@ from fractions import Fraction
 
 from flint import fmpq
 
+from saserver.distributions.balls import fraction, rational
 from saserver.distributions.base import Time
 from saserver.engines.region import timed, untimed
 from saserver.engines.region.piecewise import Piecewise
-from saserver.engines.region.polynomials import fraction, midpoint, rational, rational_roots
+from saserver.engines.region.polynomials import midpoint, rational_roots
 from saserver.engines.region.process import Process
 from saserver.engines.region.sweep import Settings
 from saserver.model.measures import Window

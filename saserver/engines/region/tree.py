@@ -7,8 +7,9 @@ from typing import Literal
 
 from flint import fmpq, fmpq_poly
 
+from saserver.distributions.balls import fraction, rational
 from saserver.engines.region.piecewise import ORIGIN, Piecewise
-from saserver.engines.region.polynomials import ZERO, fraction, rational
+from saserver.engines.region.polynomials import ZERO
 from saserver.engines.region.process import Process
 from saserver.model.measures import Window
 from saserver.statespace.races import Exit, Race

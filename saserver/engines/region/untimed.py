@@ -6,9 +6,10 @@ from typing import Any
 
 from flint import fmpq
 
+from saserver.distributions.balls import rational
 from saserver.engines.region.elimination import Elimination, Weights, components
 from saserver.engines.region.piecewise import accumulate
-from saserver.engines.region.polynomials import Tick, rational
+from saserver.engines.region.polynomials import Tick
 from saserver.engines.region.process import Node, Process
 
 Values = dict[int, fmpq]  # a node that is missing has 0

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from saserver.jani.document import Json
 from saserver.jani.reading import terms
-from saserver.jani.reading.assignments import Assignment, Footprint, read_assignment, writes
+from saserver.jani.reading.assignments import Assignment, Footprint, executed, read_assignment, writes
 from saserver.jani.reading.expressions import Reader
 from saserver.jani.reading.scopes import Line, Store, Variable
 from saserver.jani.reading.terms import ONE, TRUE, Term, apply
@@ -35,6 +35,12 @@ class Edge:
     rate: Term | None
     destinations: list[Destination]
     footprint: Footprint = field(default_factory=Footprint)
+
+    def work_out(self) -> None:
+        """Finds its footprint and each destination's store, once no more assignments will be added."""
+        self.footprint = Footprint()
+        for each in self.destinations:
+            each.store = executed(each.assignments, self.footprint)
 
 
 @dataclass(eq=False)

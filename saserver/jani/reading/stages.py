@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from saserver.jani.reading import terms
-from saserver.jani.reading.assignments import Footprint, executed, fixed_assignment
+from saserver.jani.reading.assignments import fixed_assignment
 from saserver.jani.reading.automata import Destination, Edge
 from saserver.jani.reading.steps import Party, Vector, completed, fits_one_step
 from saserver.jani.reading.terms import FALSE, ONE, ZERO, Term, apply, literal
@@ -58,10 +58,9 @@ def _split(party: Party, vector: Vector) -> _Stages:
 
 
 def _worked_out(edge: Edge, destinations: list[Destination]) -> Edge:
-    footprint = Footprint()
-    for each in destinations:
-        each.store = executed(each.assignments, footprint)
-    return replace(edge, destinations=destinations, footprint=footprint)
+    changed = replace(edge, destinations=destinations)
+    changed.work_out()
+    return changed
 
 
 def _held_back(vector: Vector, midway: Term) -> Vector:

@@ -9,7 +9,7 @@ from saserver.diagnostics import Diagnostic, ModelError
 from saserver.jani.document import UPPER_END, Json
 from saserver.jani.names import Names
 from saserver.jani.reading import declarations, terms, urgency
-from saserver.jani.reading.assignments import executed, target
+from saserver.jani.reading.assignments import target
 from saserver.jani.reading.automata import Destination, Edge, Element, define_transients, read_edges, read_element
 from saserver.jani.reading.expressions import Reader, numeral
 from saserver.jani.reading.laws import samples
@@ -73,8 +73,7 @@ def _translated(context: Context, constants: Mapping[str, object]) -> Translatio
         element.edges = list(read_edges(element, actions))
     clocks = make_clocks(elements)
     for edge in (edge for element in elements for edge in element.edges):
-        for destination in edge.destinations:
-            destination.store = executed(destination.assignments, edge.footprint)
+        edge.work_out()
     vectors, stops = read_vectors(context, elements, actions), urgency.read_stops(elements)
     is_urgent = context.kind != "sta" or urgency.match_by_form(context, stops, vectors, elements)
 

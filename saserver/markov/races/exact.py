@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from flint import fmpq, fmpq_poly
 
+from saserver.distributions.balls import fraction, rational
 from saserver.distributions.base import Distribution
 from saserver.monitor import Monitor
 from saserver.statespace.races import Race
@@ -21,10 +22,6 @@ def markovian(rates: tuple[Fraction, ...]) -> tuple[list[Fraction], Fraction]:
 def applies(race: Race) -> bool:
     products = sum(len(law.knots) for law in race.laws) * len(race.exits) * len(race.laws)
     return products <= _MOST_PRODUCTS and all(law.pieces is not None for law in race.laws)
-
-
-def rational(number: Fraction) -> fmpq:
-    return fmpq(number.numerator, number.denominator)
 
 
 def polynomial(race: Race, monitor: Monitor) -> tuple[list[Fraction], Fraction]:
@@ -49,7 +46,7 @@ def polynomial(race: Race, monitor: Monitor) -> tuple[list[Fraction], Fraction]:
             chances[index] += tie + mass(right) - mass(left)
             stay += tie * left + moment(right) - moment(left)
         below = [cdf(right) for cdf in cdfs]
-    return [Fraction(int(chance.p), int(chance.q)) for chance in chances], Fraction(int(stay.p), int(stay.q))
+    return list(map(fraction, chances)), fraction(stay)
 
 
 def _density(law: Distribution, start: Fraction) -> fmpq_poly:

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, arb_series, ctx
 
+from saserver.distributions.balls import rational
 from saserver.distributions.base import Distribution
-from saserver.markov.races.exact import rational
 from saserver.markov.races.extremities import Sums
 from saserver.markov.rounding import Floats, widened
 from saserver.monitor import Monitor

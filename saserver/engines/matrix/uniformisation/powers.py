@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 from flint import arb_mat, ctx, fmpq_mat
 
+from saserver.distributions.balls import rational
 from saserver.engines.matrix.uniformisation.jumps import Jumps
 from saserver.engines.matrix.uniformisation.poisson import poisson
 from saserver.engines.matrix.uniformisation.series import with_tail
-from saserver.markov.races.exact import rational
 from saserver.markov.rounding import EPSILON, Ranges, widened
 
 SHORTEST = 4  # the least j

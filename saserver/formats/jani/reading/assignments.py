@@ -6,11 +6,11 @@ from itertools import groupby
 from typing import NamedTuple
 
 from saserver.diagnostics import ModelError
+from saserver.formats import terms
 from saserver.formats.jani.document import Json
-from saserver.formats.jani.reading import terms
 from saserver.formats.jani.reading.expressions import Reader, numeral, typed
 from saserver.formats.jani.reading.scopes import JaniVariable, Store
-from saserver.formats.jani.reading.terms import TRUE, Term, Value, apply, literal
+from saserver.formats.terms import TRUE, Term, Value, apply, literal
 from saserver.model.arithmetic import position
 from saserver.semantics.report import quoted
 

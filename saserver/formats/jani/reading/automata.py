@@ -4,13 +4,14 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from saserver.formats import terms
 from saserver.formats.jani.document import Json
-from saserver.formats.jani.reading import terms
 from saserver.formats.jani.reading.assignments import Footprint, JaniAssignment, executed, read_assignment, writes
 from saserver.formats.jani.reading.expressions import Reader
-from saserver.formats.jani.reading.scopes import JaniVariable, MappedLine, Store
-from saserver.formats.jani.reading.terms import ONE, TRUE, Term, apply
+from saserver.formats.jani.reading.scopes import JaniVariable, Store
 from saserver.formats.jani.reading.waiting import JaniTimer, Wait, waits
+from saserver.formats.lines import MappedLine
+from saserver.formats.terms import ONE, TRUE, Term, apply
 from saserver.semantics.report import quoted
 
 _ROUNDING = Fraction(1, 10**9)  # how far from 1 the sum of probabilities that were printed as decimals may be

@@ -5,11 +5,12 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from saserver.diagnostics import ModelError, error
+from saserver.formats import terms
 from saserver.formats.jani.document import Json
-from saserver.formats.jani.reading import terms
 from saserver.formats.jani.reading.expressions import Reader, operands, typed, zipped
-from saserver.formats.jani.reading.scopes import Block, Function, JaniVariable, MappedLine
-from saserver.formats.jani.reading.terms import FALSE, TRUE, Precedence, Term, Value, literal
+from saserver.formats.jani.reading.scopes import Block, Function, JaniVariable
+from saserver.formats.lines import MappedLine
+from saserver.formats.terms import FALSE, TRUE, Precedence, Term, Value, literal
 from saserver.model.arithmetic import show
 from saserver.options import exact_number
 from saserver.semantics.report import quoted

@@ -6,10 +6,11 @@ from fractions import Fraction
 
 from saserver import limits
 from saserver.diagnostics import ModelError
+from saserver.formats import terms
 from saserver.formats.jani.document import Json, Numeral
-from saserver.formats.jani.reading import terms
-from saserver.formats.jani.reading.scopes import Block, Function, JaniVariable, MappedLine, Store, TranslationContext
-from saserver.formats.jani.reading.terms import ONE, ZERO, Term, Value, apply, cases, literal
+from saserver.formats.jani.reading.scopes import Block, Function, JaniVariable, Store, TranslationContext
+from saserver.formats.lines import MappedLine
+from saserver.formats.terms import ONE, ZERO, Term, Value, apply, cases, literal
 from saserver.semantics import expressions as sa
 from saserver.semantics.report import quoted
 

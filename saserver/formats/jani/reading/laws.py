@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from saserver import limits
+from saserver.formats import terms
 from saserver.formats.jani.document import Json
-from saserver.formats.jani.reading import terms
 from saserver.formats.jani.reading.expressions import Reader, operands
-from saserver.formats.jani.reading.terms import ONE, ZERO, Precedence, Term, apply, literal
+from saserver.formats.terms import ONE, ZERO, Precedence, Term, apply, literal
 from saserver.semantics.report import quoted
 
 # Each family has its number of arguments, and its form in `.sa`.

@@ -1,13 +1,13 @@
 """Writes automata as lines of `.sa`."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 
 from saserver.formats.jani.reading.automata import Destination, Element, JaniEdge
-from saserver.formats.jani.reading.scopes import MappedLine
-from saserver.formats.jani.reading.terms import ONE, TRUE, Precedence
 from saserver.formats.jani.reading.timers import DeclaredClock
 from saserver.formats.jani.reading.waiting import JaniTimer
+from saserver.formats.lines import MappedLine, braced
+from saserver.formats.terms import ONE, TRUE, Precedence
 
 
 def automaton_lines(
@@ -16,7 +16,7 @@ def automaton_lines(
     clocks: Mapping[JaniTimer, DeclaredClock],
     transient: Collection[str],
     parts: Collection[str],
-) -> Iterator[MappedLine]:
+) -> list[MappedLine]:
     """Each edge comes with its action, which may be empty. The `parts` of a split action are allowed never to fire."""
     block = element.reader.block
     bodies: dict[str, list[MappedLine]] = {location: [] for location in element.locations}
@@ -29,16 +29,10 @@ def automaton_lines(
     lines = list(block.lines)
     for location, node in sorted(element.locations.items(), key=lambda pair: pair[0] != element.initial):
         head = f"{'initial ' * (location == element.initial)}location {location}"
-        body = [*indented(bodies[location]), MappedLine("}", node)] if bodies[location] else []
-        lines += [MappedLine(f"{head} {{" if body else head, node), *body]
+        lines += braced(head, bodies[location], node) if bodies[location] else [MappedLine(head, node)]
     own_prefix = re.compile(rf"(?<![^ (!^]){re.escape(element.name)}\.(?!\.)")
-    yield MappedLine(f"automaton {element.name} {{", block.node)
-    yield from indented([MappedLine(own_prefix.sub("", text), origin) for text, origin in lines])
-    yield MappedLine("}", block.node)
-
-
-def indented(lines: list[MappedLine]) -> list[MappedLine]:
-    return [MappedLine(f"  {text}", origin) for text, origin in lines]
+    body = (MappedLine(own_prefix.sub("", text), origin) for text, origin in lines)
+    return braced(f"automaton {element.name}", body, block.node)
 
 
 def _listed(timers: Collection[JaniTimer], clocks: Mapping[JaniTimer, DeclaredClock]) -> str:
@@ -69,4 +63,4 @@ def _edge_lines(
     branches = [
         MappedLine(f"{each.probability.at(Precedence.OR)}: {effect(each)}", each.node) for each in edge.destinations
     ]
-    return [MappedLine(f"{head} {{", edge.node), *indented(branches), MappedLine("}", edge.node)]
+    return braced(head, branches, edge.node)

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from saserver.formats import terms
 from saserver.formats.jani.document import Json
-from saserver.formats.jani.names import Names
-from saserver.formats.jani.reading import terms
 from saserver.formats.jani.reading.expressions import MEASURES, RELATIONS, Reader, operands, typed
-from saserver.formats.jani.reading.scopes import MappedLine
 from saserver.formats.jani.reading.steps import SyncStep
-from saserver.formats.jani.reading.terms import FALSE, ONE, TRUE, ZERO, Precedence, Term, apply
+from saserver.formats.lines import MappedLine
+from saserver.formats.names import Names
+from saserver.formats.terms import FALSE, ONE, TRUE, ZERO, Precedence, Term, apply
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "!=": "!="}
 _FILTERS = ("min", "max", "sum", "avg", "values", "∀", "∃", "count", "argmin", "argmax")

@@ -7,23 +7,17 @@ from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from saserver.diagnostics import Diagnostic
 from saserver.formats.jani.document import Json
-from saserver.formats.jani.names import Names
-from saserver.formats.jani.reading.terms import Term, Value, cells, literal, mapped
+from saserver.formats.lines import MappedLine
+from saserver.formats.names import Names
+from saserver.formats.terms import Term, Value, cells, literal, mapped
 
 _MOST_WORK = 1_000_000  # terms, beyond those that the file's own length accounts for
 
 Store = Mapping[str, Term]  # by cell, the values that a step has assigned, in terms of the state before it
-
-
-class MappedLine(NamedTuple):
-    """A line of `.sa`, and the part of the JANI file that it comes from."""
-
-    text: str
-    origin: Json
 
 
 @dataclass(eq=False)

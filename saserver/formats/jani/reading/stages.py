@@ -9,12 +9,12 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
-from saserver.formats.jani.reading import terms
+from saserver.formats import terms
 from saserver.formats.jani.reading.assignments import fixed_assignment
 from saserver.formats.jani.reading.automata import Destination, JaniEdge
 from saserver.formats.jani.reading.steps import Participant, Vector, completed, fits_one_step
-from saserver.formats.jani.reading.terms import FALSE, ONE, ZERO, Term, apply, literal
 from saserver.formats.jani.reading.waiting import Wait, joined
+from saserver.formats.terms import FALSE, ONE, ZERO, Term, apply, literal
 
 
 class _Stages(NamedTuple):

@@ -12,13 +12,13 @@ from math import prod
 from typing import NamedTuple
 
 from saserver.diagnostics import diagnostic
+from saserver.formats import terms
 from saserver.formats.jani.document import Json
-from saserver.formats.jani.reading import terms
 from saserver.formats.jani.reading.assignments import Conflict, Footprint, executed
 from saserver.formats.jani.reading.automata import Destination, Element, JaniEdge
 from saserver.formats.jani.reading.scopes import Store, TranslationContext
-from saserver.formats.jani.reading.terms import ONE, ZERO, Term, apply
 from saserver.formats.jani.reading.waiting import Wait
+from saserver.formats.terms import ONE, ZERO, Term, apply
 
 Outcomes = list[tuple[Term, Store]]  # each with its probability
 

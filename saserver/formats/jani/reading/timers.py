@@ -5,14 +5,15 @@ from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
-from saserver.formats.jani.reading import terms
+from saserver.formats import terms
 from saserver.formats.jani.reading.assignments import JaniAssignment, fixed_assignment
 from saserver.formats.jani.reading.automata import Destination, Element, JaniEdge
 from saserver.formats.jani.reading.expressions import Reader
 from saserver.formats.jani.reading.laws import Component, fixed_delay, mixture, read_law
-from saserver.formats.jani.reading.scopes import JaniVariable, MappedLine
-from saserver.formats.jani.reading.terms import ONE, ZERO, Term, apply, literal
+from saserver.formats.jani.reading.scopes import JaniVariable
 from saserver.formats.jani.reading.waiting import JaniTimer
+from saserver.formats.lines import MappedLine
+from saserver.formats.terms import ONE, ZERO, Term, apply, literal
 from saserver.semantics.report import quoted
 
 

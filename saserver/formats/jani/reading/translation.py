@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from saserver import limits
 from saserver.diagnostics import Diagnostic, ModelError
+from saserver.formats import terms
 from saserver.formats.jani.document import UPPER_END, Json
-from saserver.formats.jani.names import Names
-from saserver.formats.jani.reading import declarations, terms, urgency
+from saserver.formats.jani.reading import declarations, urgency
 from saserver.formats.jani.reading.assignments import target
 from saserver.formats.jani.reading.automata import (
     Destination,
@@ -20,14 +20,16 @@ from saserver.formats.jani.reading.automata import (
 )
 from saserver.formats.jani.reading.expressions import Reader, numeral
 from saserver.formats.jani.reading.laws import samples
-from saserver.formats.jani.reading.layout import automaton_lines, indented
+from saserver.formats.jani.reading.layout import automaton_lines
 from saserver.formats.jani.reading.properties import JaniReward, PropertyTranslator
-from saserver.formats.jani.reading.scopes import Block, JaniVariable, MappedLine, TranslationContext
+from saserver.formats.jani.reading.scopes import Block, JaniVariable, TranslationContext
 from saserver.formats.jani.reading.stages import staged
 from saserver.formats.jani.reading.steps import Participant, SyncStep, completed, read_vectors, steps
-from saserver.formats.jani.reading.terms import FALSE, ONE, ZERO, Precedence
 from saserver.formats.jani.reading.timers import DeclaredClock, make_clocks
 from saserver.formats.jani.reading.waiting import JaniTimer, Wait
+from saserver.formats.lines import MappedLine, braced, left_out, text_of, whole_file
+from saserver.formats.names import Names
+from saserver.formats.terms import FALSE, ONE, ZERO, Precedence
 
 _LEAST = ("Pmin", "Emin", "Smin")
 _TYPES = ("ctmc", "ma", "sta", "lts", "dtmc", "mdp", "ctmdp", "ta", "pta", "ha", "pha", "sha")
@@ -53,7 +55,7 @@ class Translation:
 
     @property
     def text(self) -> str:
-        return "".join(f"{line.text}\n" for line in self.lines)
+        return text_of(self.lines)
 
 
 def translate(root: Json, constants: Mapping[str, object]) -> Translation:
@@ -104,13 +106,11 @@ def _translated(context: TranslationContext, constants: Mapping[str, object]) ->
     sections = [
         [MappedLine("# allow(unreachable-location, unused-clock, unbounded-distribution)", root)],
         top.block.lines,
-        *(list(automaton_lines(element, edges.get(element, []), clocks, transient, parts)) for element in elements),
+        *(automaton_lines(element, edges.get(element, []), clocks, transient, parts) for element in elements),
         *(_reward_lines(reward) for reward in rewards if not reward.is_negative),
         list(map(_property_line, questions)),
     ]
-    lines = [line for section in sections if section for line in (MappedLine("", root), *section)][1:]
-    if sum(len(line.text) for line in lines) > limits.MODEL_BYTES:
-        raise root.fault("limit-exceeded", f"Written out, the model is larger than {limits.MODEL_BYTES // 10**6} MB.")
+    lines = whole_file(sections, root)
     return Translation(context, lines, questions, clocks, None if is_urgent else stops, split)
 
 
@@ -217,17 +217,10 @@ def _reward_lines(reward: JaniReward) -> list[MappedLine]:
     per_time = (
         [MappedLine(f"when true: {reward.per_time.at(Precedence.OR)}", reward.node)] if reward.per_time != ZERO else []
     )
-    return [
-        MappedLine(f"reward {reward.name} {{", reward.node),
-        *indented(per_time + reward.lines),
-        MappedLine("}", reward.node),
-    ]
+    return braced(f"reward {reward.name}", per_time + reward.lines, reward.node)
 
 
 def _property_line(question: JaniProperty) -> MappedLine:
     if question.faults:
-        reason = "".join(
-            letter if letter.isprintable() and letter != "#" else " " for letter in question.faults[0].message
-        )
-        return MappedLine(f"# The property {question.name} is left out: {reason}", question.node)
+        return left_out(question.name, question.faults[0], question.node)
     return MappedLine(f"property {question.name}: {question.text}", question.node)

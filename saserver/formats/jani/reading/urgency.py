@@ -10,14 +10,14 @@ from math import inf, prod
 from typing import NamedTuple
 
 from saserver.diagnostics import ModelError
+from saserver.formats import terms
 from saserver.formats.jani.document import Json
-from saserver.formats.jani.reading import terms
 from saserver.formats.jani.reading.automata import Element
 from saserver.formats.jani.reading.scopes import JaniVariable, TranslationContext
 from saserver.formats.jani.reading.steps import Vector
-from saserver.formats.jani.reading.terms import TRUE, Term, apply
 from saserver.formats.jani.reading.timers import DeclaredClock
 from saserver.formats.jani.reading.waiting import JaniTimer, ShortCircuit, Wait, joined, waits
+from saserver.formats.terms import TRUE, Term, apply
 from saserver.model.automata import Network
 from saserver.model.expressions import FALSE
 from saserver.model.measures import Until

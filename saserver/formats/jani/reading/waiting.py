@@ -5,11 +5,11 @@ from itertools import product
 from math import prod
 from typing import NamedTuple
 
+from saserver.formats import terms
 from saserver.formats.jani.document import Json
-from saserver.formats.jani.reading import terms
 from saserver.formats.jani.reading.expressions import Reader, operands
 from saserver.formats.jani.reading.scopes import JaniVariable
-from saserver.formats.jani.reading.terms import Term
+from saserver.formats.terms import Term
 
 _MIRRORED = {"<": ">", "≤": "≥", ">": "<", "≥": "≤"}
 _NEGATED = {"<": "≥", "≤": ">", ">": "≤", "≥": "<"}

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any
 
-from saserver.formats.jani.names import Names
 from saserver.formats.jani.writing.draft import DraftBranch, DraftEdge, partners, reads_state
 from saserver.formats.jani.writing.expressions import Writer, binary, chain, conjunction, unary
 from saserver.formats.jani.writing.laws import LawWriter
+from saserver.formats.names import Names
 from saserver.model.automata import Variable
 from saserver.model.expressions import ONE
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from saserver import distributions
 from saserver.diagnostics import NOWHERE, Span, error
 from saserver.distributions import Distribution
-from saserver.formats.jani.names import Names
 from saserver.formats.jani.writing.logic import all_of, any_of, negation
+from saserver.formats.names import Names
 from saserver.model.automata import Edge, Law, Network, Variable
 from saserver.model.expressions import FALSE, ONE, TRUE, At, Constant, Expression, Operation, Time, leaves
 from saserver.statespace.step.clocks import live_clocks

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from saserver import __version__, limits
 from saserver.diagnostics import Diagnostic, ModelError, error
-from saserver.formats.jani.names import Names
 from saserver.formats.jani.writing.adversaries import build_in
 from saserver.formats.jani.writing.automata import NetworkWriter, Object
 from saserver.formats.jani.writing.draft import Draft, partners
@@ -15,6 +14,7 @@ from saserver.formats.jani.writing.logic import combined, either, equals
 from saserver.formats.jani.writing.markov import idle_in, make_markovian, rate_of, replace_clocks
 from saserver.formats.jani.writing.properties import PropertyWriter
 from saserver.formats.jani.writing.timed import make_timed
+from saserver.formats.names import Names
 from saserver.model.expressions import Constant, Expression, LastAction, leaves
 from saserver.model.measures import Reward
 from saserver.model.properties import Claim, Connective, Initially, Model, Property, Query

@@ -6,8 +6,8 @@ from fractions import Fraction
 from typing import Any
 
 from saserver.diagnostics import error
-from saserver.formats.jani.names import Names
 from saserver.formats.jani.writing.draft import Draft
+from saserver.formats.names import Names
 from saserver.model.expressions import (
     At,
     Constant,

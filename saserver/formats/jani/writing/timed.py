@@ -1,9 +1,9 @@
 """Rewrites a draft for an `sta`, which has no rates and samples only on edges."""
 
 from saserver.diagnostics import error
-from saserver.formats.jani.names import Names
 from saserver.formats.jani.writing.draft import Draft, DraftBranch, DraftEdge, Parties, partners
 from saserver.formats.jani.writing.logic import either
+from saserver.formats.names import Names
 from saserver.model.automata import Clock, Law
 from saserver.model.expressions import ONE, At, Expression, Read, leaves
 

@@ -1,0 +1,106 @@
+"""Moves the spans of a translation's analysis back to the file that was translated."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, NamedTuple
+
+from saserver import semantics
+from saserver.diagnostics import NOWHERE, Diagnostic, ModelError, Span
+from saserver.formats.lines import MappedLine, Origin
+from saserver.model.adversaries import UNIFORM
+from saserver.model.properties import Property
+from saserver.semantics import Analysis, DeclaredProperty
+
+
+class SourceProperty(NamedTuple):
+    """A property of the file that was translated."""
+
+    name: str  # as the user knows it
+    translated_name: str
+    span: Span  # of its name
+    extent: Span
+    faults: tuple[Diagnostic, ...] = ()  # They say why the translation leaves it out.
+
+
+def failed(fault: ModelError) -> Analysis:
+    """Returns the analysis of a file that cannot be translated."""
+    return replace(semantics.analyse(""), model=None, checkable=None, diagnostics=fault.diagnostics)
+
+
+def placed(
+    analysis: Analysis,
+    lines: Sequence[MappedLine],
+    properties: Sequence[SourceProperty],
+    warnings: Iterable[Diagnostic] = (),
+    **changes: Any,
+) -> Analysis:
+    """`analysis` is that of the `lines`. The result keeps its `tree`, and its model gets the `changes`."""
+    mover = _Mover(lines)
+    sound = {each.name: each.property for each in analysis.properties}
+    declared = []
+    for name, translated_name, span, extent, _ in properties:
+        found = sound.get(translated_name)
+        found = found and replace(mover.moved(found), name=name, span=span, extent=extent)
+        declared.append(DeclaredProperty(name, span, extent, found))
+    own = (*warnings, *(fault for each in properties for fault in each.faults))
+    both = dict.fromkeys([*analysis.sifted(own), *map(mover.diagnostic, analysis.diagnostics)])
+    diagnostics = tuple(sorted(both, key=lambda each: each.span))
+    checkable = analysis.checkable and replace(
+        mover.moved(analysis.checkable),
+        properties=tuple(each.property for each in declared if each.property),
+        is_rounded=changes.pop("is_rounded", False) or analysis.checkable.is_rounded,
+        **changes,
+    )
+    return replace(
+        analysis,
+        model=None if any(each.severity == "error" for each in diagnostics) else checkable,
+        checkable=checkable,
+        diagnostics=diagnostics,
+        properties=tuple(declared),
+        reader=replace(
+            analysis.reader, rewards={name: mover.moved(it) for name, it in analysis.reader.rewards.items()}
+        ),
+    )
+
+
+def without_choices(analysis: Analysis) -> Analysis:
+    """Returns the analysis of a `dtmc`, in which a formula that is asked later is under `uniform` too."""
+    return _ChainAnalysis(**{field.name: getattr(analysis, field.name) for field in fields(analysis)})
+
+
+@dataclass(frozen=True, eq=False)
+class _ChainAnalysis(Analysis):
+    def read_formula(self, text: str) -> tuple[Property, bool, tuple[Diagnostic, ...]]:
+        found, is_rounded, warnings = super().read_formula(text)
+        return replace(found, adversary=found.adversary or UNIFORM), is_rounded, warnings
+
+
+class _Mover:
+    def __init__(self, lines: Sequence[MappedLine]) -> None:
+        self._lines = lines
+        self._spans: dict[Origin, Span] = {}
+        self._done: dict[int, Any] = {}  # Shared formulas must stay shared, so each part is moved once.
+
+    def _origin(self, span: Span) -> Origin:
+        return self._lines[min(span.line, len(self._lines)) - 1].origin
+
+    def diagnostic(self, found: Diagnostic) -> Diagnostic:
+        if found.span == NOWHERE:
+            return replace(found, fixes=())
+        placed = self._origin(found.span).fault(found.code, found.message).diagnostics[0]
+        return replace(placed, severity=found.severity, notes=self.moved(found.notes))
+
+    def moved(self, part: Any) -> Any:
+        if isinstance(part, Span):
+            origin = self._origin(part)
+            return self._spans.get(origin) or self._spans.setdefault(origin, origin.span)
+        if isinstance(part, tuple):
+            return tuple(map(self.moved, part))
+        if not is_dataclass(part) or isinstance(part, type):
+            return part
+        if id(part) not in self._done:
+            changes = {}
+            for field in fields(part):  # A comprehension would add a stack frame for each level of nesting.
+                changes[field.name] = self.moved(getattr(part, field.name))
+            self._done[id(part)] = replace(part, **changes)
+        return self._done[id(part)]

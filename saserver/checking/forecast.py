@@ -9,7 +9,7 @@ from saserver.diagnostics import ModelError
 from saserver.engines.base import Request, Tolerance
 from saserver.model.properties import Model, Property
 from saserver.monitor import SECOND, Listener, OutOfTime, ignore
-from saserver.statespace.task import Task
+from saserver.statespace.task import task_of
 
 
 class Forecast(NamedTuple):
@@ -24,7 +24,7 @@ def forecasts(model: Model, checked: Property, seconds: float, listener: Listene
     context, found = Context(seconds, listener, budget=options.timeout * SECOND, cache=CACHE), []
     try:
         for query in checked.queries:
-            task = Task(model.network, query.measure, checked.adversary)
+            task = task_of(model.network, query, checked.adversary)
             plan = Plan(task, Request("max", Tolerance(), options), context)
             if (method := plan.first_method()) is None:
                 found.append(Forecast(options.engine, None, joined(plan.reasons_to_refuse())))

@@ -22,7 +22,7 @@ from saserver.results import Probability, Result
 from saserver.statespace.blocked_actions import blocked_actions
 from saserver.statespace.graph.exploration import find_faults
 from saserver.statespace.step.system import System
-from saserver.statespace.task import Task
+from saserver.statespace.task import Task, task_of
 
 CACHE = Cache()  # for the checks of this process that are given no context
 
@@ -120,7 +120,7 @@ class _Check:
         )
 
     def _running_bounds(self, query: Query, extreme: Extreme, threshold: Fraction | None) -> RunningBounds:
-        task = Task(self._model.network, query.measure, self._property.adversary)
+        task = task_of(self._model.network, query, self._property.adversary)
         return RunningBounds(task, query, extreme, threshold, self._options, self._context)
 
     def _extremes(self) -> Iterator[RunningBounds]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 from saserver.diagnostics import NOWHERE, Span
-from saserver.model.expressions import TRUE, Expression
+from saserver.model.expressions import TRUE, Expression, Number
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Law:
     shift: Expression | None = None
     low: Expression | None = None  # `on [low, high]`
     high: Expression | None = None  # None for `inf`, too
+    scale: Expression | None = None  # a positive factor on the whole delay, once it is shifted and truncated
     span: Span = field(default=NOWHERE, compare=False)
 
     def expressions(self) -> Iterator[Expression]:
@@ -48,7 +49,7 @@ class Law:
         for weight, component in self.components:
             yield weight
             yield from component.expressions()
-        yield from (part for part in (self.shift, self.low, self.high) if part is not None)
+        yield from (part for part in (self.shift, self.low, self.high, self.scale) if part is not None)
 
     def mapped(self, change: Callable[[Expression], Expression]) -> "Law":
         return replace(
@@ -59,6 +60,7 @@ class Law:
             shift=self.shift and change(self.shift),
             low=self.low and change(self.low),
             high=self.high and change(self.high),
+            scale=self.scale and change(self.scale),
         )
 
 
@@ -67,6 +69,7 @@ class Clock:
     name: str  # as a property would write it: `x`, `Server.work`, `Node[2].life`
     law: Law
     span: Span = field(default=NOWHERE, compare=False)
+    speed: Expression | None = None  # at which what it has left falls; None for 1
 
 
 @dataclass(frozen=True)
@@ -74,9 +77,10 @@ class Variable:
     name: str  # qualified, like a clock's
     low: int
     high: int
-    initial: int
+    initial: Number
     is_bool: bool = False  # A bool has the range 0..1.
     span: Span = field(default=NOWHERE, compare=False)
+    is_real: bool = False  # A real holds any finite float, and its range means nothing.
 
 
 @dataclass(frozen=True)
@@ -87,12 +91,20 @@ class Update:
 
 
 @dataclass(frozen=True)
+class Spawn:
+    pool: int  # an index into Network.pools
+    arguments: tuple[Expression, ...] = ()  # one for each parameter
+    span: Span = field(default=NOWHERE, compare=False)
+
+
+@dataclass(frozen=True)
 class Branch:
     weight: Expression
     target: int | None  # None for `stay`
     updates: tuple[Update, ...] = ()
     sets: tuple[int, ...] = ()
     span: Span = field(default=NOWHERE, compare=False)
+    spawns: tuple[Spawn, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -125,9 +137,33 @@ class Automaton:
 
 
 @dataclass(frozen=True)
+class Slot:
+    """An automaton that can hold one instance of a pool. Its last location is `exit`, where it holds none."""
+
+    automaton: int
+    variables: tuple[int, ...] = ()  # the parameters first
+    clocks: tuple[int, ...] = ()
+    rank: int = -1  # the variable that counts the older instances; it is 0 in a vacant slot
+
+
+@dataclass(frozen=True)
+class Pool:
+    """An automaton whose instances come and go. `pools.with_slots` gives it `slots`, `entry` and the ranks.
+
+    The template is the automaton as it is declared. It stays vacant, unless `each` follows an instance there.
+    """
+
+    template: Slot
+    size: int
+    slots: tuple[Slot, ...] = ()
+    entry: int = 0  # the location in which an instance starts
+
+
+@dataclass(frozen=True)
 class Network:
     """Automata in parallel. A clock belongs to one of them, and is set before any location keeps it."""
 
     automata: tuple[Automaton, ...]
     clocks: tuple[Clock, ...] = ()
     variables: tuple[Variable, ...] = ()
+    pools: tuple[Pool, ...] = ()

@@ -3,9 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TypeAlias
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from saserver.diagnostics import NOWHERE, Span
+
+if TYPE_CHECKING:
+    from saserver.model.properties import Claim
 
 Number: TypeAlias = int | Fraction
 Scalar: TypeAlias = int | Fraction | bool
@@ -47,6 +51,27 @@ class Time:
 
 
 @dataclass(frozen=True)
+class Now:
+    """The time of the step. Only the update of a real variable reads it."""
+
+
+@dataclass(frozen=True)
+class Total:
+    """The sum over a pool's instances, where true counts as 1. `pools.with_slots` writes it out, so no engine sees it."""
+
+    pool: int  # an index into Network.pools
+    summand: "Expression"  # In it, the locations and variables of the pool's template mean the instance's.
+
+
+@dataclass(frozen=True)
+class Holds:
+    """A nested claim. `checking` puts the states that satisfy it in its place, so no engine sees it."""
+
+    claim: "Claim"
+    span: Span = field(default=NOWHERE, compare=False)
+
+
+@dataclass(frozen=True)
 class Operation:
     """An operator or a function of `arithmetic.OPERATORS`, or one of the lazy ones:
 
@@ -63,8 +88,20 @@ class Operation:
     operands: tuple["Expression", ...]
     span: Span = field(default=NOWHERE, compare=False)
 
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.operator, self.operands))
 
-Expression: TypeAlias = Constant | Read | At | LastAction | Deadlock | Time | Operation
+    def __hash__(self) -> int:
+        """The hash is kept, since every slot of a pool may read one sum over all of them."""
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process hashes text differently, so the hash stays behind."""
+        return Operation, (self.operator, self.operands, self.span)
+
+
+Expression: TypeAlias = Constant | Read | At | LastAction | Deadlock | Time | Now | Total | Holds | Operation
 
 TRUE = Constant(True)
 FALSE = Constant(False)

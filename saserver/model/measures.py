@@ -100,3 +100,14 @@ class LongRun:
 
 
 Measure: TypeAlias = Until | Quantile | RewardUntil | RewardBy | RewardAt | LongRun
+
+
+@dataclass(frozen=True)
+class Each:
+    """The items of which a measure is asked: the instances of a pool, or the steps with one of these actions.
+
+    For a pool, the measure reads the item in the pool's template, and sees the pool's actions only if it takes part.
+    """
+
+    pool: int | None = None  # an index into Network.pools
+    actions: frozenset[str] = frozenset()

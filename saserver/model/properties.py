@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal, TypeAlias
+from typing import Literal, Protocol, TypeAlias
 
 from saserver.diagnostics import NOWHERE, Span
 from saserver.model.adversaries import Adversary
 from saserver.model.automata import Network
-from saserver.model.expressions import Expression, Scalar
-from saserver.model.measures import Measure, Reward
+from saserver.model.expressions import Constant, Expression, Number, Scalar
+from saserver.model.measures import Each, Measure, Reward
 
 Extreme = Literal["min", "max"]
 OPPOSITE: dict[Extreme, Extreme] = {"min": "max", "max": "min"}
@@ -22,6 +22,31 @@ class Query:
     extreme: Extreme | None = None  # It applies to the query's own value, after the complement.
     text: str = field(default="", compare=False)  # as written between the brackets
     span: Span = field(default=NOWHERE, compare=False)
+    each: Each | None = None
+    is_next: bool = False  # `X A`: the measure is `F A`, and only the state after the first step counts
+    adversary: Adversary | None = None  # the `under` of the property that was named for this query; it goes first
+
+
+@dataclass(frozen=True)
+class Calculation:
+    """Arithmetic on results, by an operator or a function of `arithmetic.OPERATORS`."""
+
+    operator: str
+    operands: tuple["Quantity", ...]
+    text: str = field(default="", compare=False)
+    span: Span = field(default=NOWHERE, compare=False)
+
+
+Quantity: TypeAlias = Query | Calculation | Constant
+
+
+@dataclass(frozen=True)
+class Inequality:
+    """A comparison of results that is more than one query against a threshold."""
+
+    left: Quantity
+    relation: Literal["<", "<=", ">", ">=", "=", "!="]
+    right: Quantity
 
 
 @dataclass(frozen=True)
@@ -47,10 +72,48 @@ class Connective:
     operands: tuple["Claim", ...]
 
 
-Claim: TypeAlias = Comparison | Initially | Connective
+Claim: TypeAlias = Comparison | Inequality | Initially | Connective
 
 
-def comparisons(claim: Claim) -> Iterator[Comparison]:
+class Variants(Protocol):
+    """It can be hashed, compared and pickled."""
+
+    def at(self, value: Number) -> tuple["Model", "Search"]:
+        """The model and the search as they read when the constant has this value. Raises ModelError."""
+
+
+@dataclass(frozen=True)
+class Search:
+    """The values tried are `first`, `first + step`, and so on: `count` of them."""
+
+    goal: Literal["least", "greatest", "argmin", "argmax"]
+    constant: str
+    first: Number
+    step: Number
+    count: int
+    objective: Quantity | None  # for `argmin` and `argmax`
+    claim: Claim | None
+    variants: Variants
+    text: str = field(default="", compare=False)
+
+
+Formula: TypeAlias = Quantity | Claim | Search
+
+
+def queries(formula: Formula | None) -> Iterator[Query]:
+    """Yields the queries in the order of the text, without those of nested claims."""
+    match formula:
+        case Query():
+            yield formula
+        case Comparison(query):
+            yield query
+        case Inequality(left, _, right) | Search(objective=left, claim=right):
+            yield from (*queries(left), *queries(right))
+        case Calculation(_, operands) | Connective(_, operands):
+            yield from (query for operand in operands for query in queries(operand))
+
+
+def comparisons(claim: Formula) -> Iterator[Comparison]:
     if isinstance(claim, Comparison):
         yield claim
     elif isinstance(claim, Connective):
@@ -61,7 +124,7 @@ def comparisons(claim: Claim) -> Iterator[Comparison]:
 @dataclass(frozen=True)
 class Property:
     name: str
-    formula: Query | Claim
+    formula: Formula
     adversary: Adversary | None = None
     options: tuple[tuple[str, object], ...] = ()  # the file's defaults, overridden by its own; validated
     span: Span = field(default=NOWHERE, compare=False)  # of its name
@@ -69,9 +132,7 @@ class Property:
 
     @property
     def queries(self) -> tuple[Query, ...]:
-        if isinstance(self.formula, Query):
-            return (self.formula,)
-        return tuple(comparison.query for comparison in comparisons(self.formula))
+        return tuple(queries(self.formula))
 
 
 @dataclass(frozen=True)
@@ -84,3 +145,4 @@ class Model:
     is_rounded: bool = False  # An irrational constant was rounded, so no result is exact.
     # In the source format, adversaries see the sampled delays.
     shows_samples: bool = field(default=False, compare=False)
+    unit: str | None = None  # what a bare time means, such as "ms"

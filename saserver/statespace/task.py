@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from saserver.model.adversaries import Adversary
 from saserver.model.automata import Network
-from saserver.model.measures import Measure
+from saserver.model.measures import Each, Measure
+from saserver.model.properties import Query
 
 
 @dataclass(frozen=True)
@@ -12,3 +13,9 @@ class Task:
     network: Network
     measure: Measure
     adversary: Adversary | None = None
+    each: Each | None = None  # The measure is asked of a typical item, and not of the run from the start.
+
+
+def task_of(network: Network, query: Query, adversary: Adversary | None) -> Task:
+    """`adversary` is the property's."""
+    return Task(network, query.measure, query.adversary or adversary, query.each)

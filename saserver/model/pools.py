@@ -1,0 +1,122 @@
+"""Gives each pool its slots: copies of its template, added to the end of the network, so that no index changes."""
+
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar
+
+from saserver.model.automata import Automaton, Branch, Edge, Location, Network, Pool, Slot, Update, Variable
+from saserver.model.expressions import TRUE, At, Constant, Expression, Operation, Read, Total
+from saserver.model.properties import Model, Search
+
+T = TypeVar("T")
+
+
+def with_slots(model: Model) -> Model:
+    """Takes a model whose pools are as they are declared. In the result, every `Total` is a plain sum."""
+    if not model.network.pools:
+        return model
+    automata, clocks, variables = map(
+        list[Any], (model.network.automata, model.network.clocks, model.network.variables)
+    )
+    pools = []
+    for pool in model.network.pools:
+        declared, slots = automata[pool.template.automaton], []
+        template = replace(pool.template, rank=len(variables))
+        automata[template.automaton] = vacant = replace(declared, initial=len(declared.locations) - 1)
+        variables.append(Variable(f"{declared.name}.rank", 0, pool.size - 1, 0, span=declared.span))
+        for number in range(1, pool.size + 1):
+            name, first = f"{declared.name}[{number}]", len(variables)
+            own_clocks = tuple(range(len(clocks), len(clocks) + len(template.clocks)))
+            rank = first + len(template.variables)
+            slots.append(slot := Slot(len(automata), tuple(range(first, rank)), own_clocks, rank))
+            for parts, indices in (clocks, template.clocks), (variables, (*template.variables, template.rank)):
+                parts += [_renamed(moved(parts[index], template, slot), declared, name) for index in indices]
+            automata.append(replace(moved(vacant, template, slot), name=name))
+        pools.append(Pool(template, pool.size, tuple(slots), declared.initial))
+    network = Network(tuple(automata), tuple(clocks), tuple(variables), tuple(pools))
+    return with_sums(replace(model, network=network), network)
+
+
+def with_sums(part: T, network: Network) -> T:
+    """Writes out each `Total` in any part of a model. The network has its slots."""
+    sums: dict[Total, Expression] = {}
+
+    def written(each: Any) -> Any:
+        if not isinstance(each, Total):
+            return each
+        if each not in sums:
+            pool, summand = network.pools[each.pool], _mapped(each.summand, written)
+            term = _if_occupied(summand, pool.template, network)
+            sums[each] = Operation("+", tuple(moved(term, pool.template, slot, sums) for slot in all_slots(pool)))
+        return sums[each]
+
+    return _mapped(part, written) if network.pools else part  # type: ignore[no-any-return]
+
+
+def all_slots(pool: Pool) -> tuple[Slot, ...]:
+    return (pool.template, *pool.slots)
+
+
+def occupied(slot: Slot, network: Network) -> At:
+    return At(slot.automaton, frozenset(range(len(network.automata[slot.automaton].locations) - 1)))
+
+
+def moved(part: T, source: Slot, target: Slot, sums: dict[Total, Expression] | None = None) -> T:
+    """Returns a part of a model with one slot's names in place of another's. The given `sums` stay as they are."""
+    variables = dict(zip(source.variables, target.variables, strict=True))
+    clocks = dict(zip(source.clocks, target.clocks, strict=True))
+
+    def own(indices: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(clocks[clock] for clock in indices)
+
+    def change(each: Any) -> Any:
+        match each:
+            case Read(variable) | Update(variable) if variable in variables:
+                return replace(each, variable=variables[variable])
+            case At(source.automaton, locations):
+                return At(target.automaton, locations)
+            case Branch():
+                return replace(each, sets=own(each.sets))
+            case Edge():
+                return replace(each, clocks=own(each.clocks))
+            case Location():
+                return replace(each, sets=own(each.sets), keeps=own(each.keeps))
+        return each
+
+    kept = {id(each) for each in (sums or {}).values()}
+    return _mapped(part, change, lambda each: id(each) in kept)  # type: ignore[no-any-return]
+
+
+def _if_occupied(summand: Expression, slot: Slot, network: Network) -> Expression:
+    holds_one = occupied(slot, network)
+    if summand == TRUE:
+        return holds_one
+    if isinstance(summand, At) and summand.automaton == slot.automaton:
+        return At(slot.automaton, summand.locations & holds_one.locations)
+    return Operation("?", (holds_one, summand, Constant(0)))
+
+
+def _renamed(part: Any, declared: Automaton, name: str) -> Any:
+    return replace(part, name=name + part.name.removeprefix(declared.name))
+
+
+def _mapped(part: Any, change: Callable[[Any], Any], is_kept: Callable[[Any], bool] = lambda _: False) -> Any:
+    """Applies `change` to each record, the inner ones first. What is shared or unchanged stays so."""
+    done: dict[int, Any] = {}
+
+    def visit(each: Any) -> Any:
+        if id(each) in done:
+            return done[id(each)]
+        if type(each) is tuple:
+            new = tuple(map(visit, each))
+            return each if all(a is b for a, b in zip(each, new, strict=True)) else new
+        if not is_dataclass(each) or isinstance(each, type | Constant | Pool) or is_kept(each):
+            return each
+        names = [] if isinstance(each, Total) else [field.name for field in fields(each)]
+        if isinstance(each, Search):
+            names.remove("variants")
+        changed = {name: new for name in names if (new := visit(old := getattr(each, name))) is not old}
+        done[id(each)] = change(replace(each, **changed) if changed else each)
+        return done[id(each)]
+
+    return visit(part)

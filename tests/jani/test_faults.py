@@ -75,7 +75,7 @@ def test_a_text_that_is_no_json_object(text, line, column):
 @pytest.mark.parametrize(
     ("document", "code", "words"),
     [
-        (changed("type", to="mdp"), "unsupported", "`mdp`"),
+        (changed("type", to="pta"), "unsupported", "`pta`"),
         (changed("type", to="ctcm"), "invalid-jani", "$.type"),
         (changed("jani-version", to=2), "unsupported", "version"),
         (changed("system", to=None), "invalid-jani", "`system`"),

@@ -8,7 +8,7 @@ from saserver.diagnostics import ModelError
 from saserver.formats.jani.document import parse
 from saserver.formats.jani.reading.translation import translate
 from saserver.formats.jani.reading.urgency import check_states
-from saserver.formats.placing import SourceProperty, failed, placed
+from saserver.formats.placing import SourceProperty, failed, placed, without_choices
 from saserver.garbage import without_garbage_collection
 from saserver.semantics import Analysis
 
@@ -37,4 +37,5 @@ def analyse(
         for each in translation.questions
     ]
     changes = {"is_rounded": context.is_rounded, "shows_samples": context.kind == "sta"}
-    return placed(analysis, translation.lines, properties, context.warnings, **changes)
+    analysis = placed(analysis, translation.lines, properties, context.warnings, **changes)
+    return without_choices(analysis) if context.kind == "dtmc" else analysis

@@ -122,14 +122,31 @@ def read_edges(element: Element, actions: Collection[str]) -> Iterator[JaniEdge]
             raise priority.unsupported("`edge-priorities`")
         node.only("location", "action", "rate", "guard", "destinations", "assignments")
         action, guard, rate = node.get("action"), node.get("guard"), node.get("rate")
+        if not node.each("destinations"):
+            _pass_over(reader, node)
+            continue
         if rate and kind == "sta":
             raise rate.invalid("The edges of an `sta` have no rate. Sample a delay instead.")
+        if rate and reader.context.is_discrete:
+            raise rate.invalid("In discrete time an edge has no rate. Remove it, or make the model's type `ma`.")
         if not rate and kind == "ctmc":
             raise node.invalid("Every edge of a `ctmc` needs a `rate`. Add one, or make the model's type `ma`.")
         source, name = element.location(node["location"]), action.one_of(actions, "action") if action else None
         for wait in waits(reader, guard["exp"]) if guard else [Wait()]:
             speed = reader.number(rate["exp"]) if rate else None
             yield JaniEdge(node, source, name, wait, speed, _destinations(element, node))
+
+
+def _pass_over(reader: Reader, edge: Json) -> None:
+    """An edge without a destination breaks the standard, but does no harm if it is never enabled."""
+    context, guard = reader.context, edge.get("guard")
+    conditions = [wait.guard for wait in (waits(reader, guard["exp"]) if guard else [Wait()])]
+    if any(condition.value is not False for condition in conditions):
+        raise edge["destinations"].invalid("An edge needs a destination, unless its guard is false. Add one.")
+    for condition in conditions:
+        context.freeze(condition, edge, "a guard")
+    message = "This edge has no destination, which JANI forbids. Its guard is false, so it is left out. Remove it."
+    context.warnings += edge.fault("edge-never-fires", message).diagnostics
 
 
 def _probability(reader: Reader, node: Json) -> Term:
@@ -145,8 +162,6 @@ def _destinations(element: Element, edge: Json) -> list[Destination]:
         probability = _probability(reader, given["exp"]) if (given := node.get("probability")) else ONE
         assignments = [read_assignment(reader, each) for each in (*edge.each("assignments"), *node.each("assignments"))]
         found.append(Destination(node, element.location(node["location"]), probability, assignments))
-    if not found:
-        raise edge["destinations"].invalid("An edge needs a destination. Add one.")
     total = apply("+", *(each.probability for each in found))
     if total.value not in (None, 1) and 1 - _ROUNDING <= (total.value or 0) <= 1 + _ROUNDING:
         reader.context.is_rounded = True

@@ -21,14 +21,18 @@ class JaniReward:
     node: Json
     name: str
     per_time: Term
-    watched: set[str] | None  # the cells that it reads after a step; None if steps earn nothing
+    per_exit: Term
+    watched: set[str] | None  # the cells that it reads after a step; None if it is not read there
     lines: list[MappedLine] = field(default_factory=list)
     is_negative: bool = False
 
     def earned(self, reader: Reader, step: SyncStep) -> Term:
         """Returns the step's expected reward over its branches, which is all that a mean reward depends on."""
-        if self.watched is None:
+        if not step.outcomes:
             return ZERO
+        return self.per_exit if self.watched is None else apply("+", self.per_exit, self._after(reader, step))
+
+    def _after(self, reader: Reader, step: SyncStep) -> Term:
         values = [(chance, reader.during(store).number(self.node)) for chance, store in step.outcomes]
         self.is_negative |= any((value.value or 0) < 0 for _, value in values)
         if len({value for _, value in values}) == 1:
@@ -45,7 +49,7 @@ class Measure(NamedTuple):
 class PropertyTranslator:
     reader: Reader
     midway: Term = FALSE  # It holds between the two stages of a step.
-    rewards: dict[tuple[str, str | None], JaniReward] = field(default_factory=dict)
+    rewards: dict[tuple[str, str, str | None], JaniReward] = field(default_factory=dict)
     used: list[JaniReward] = field(default_factory=list)  # the rewards of the latest property
     _names: Names = field(default_factory=Names)
     _is_range: bool = False
@@ -95,6 +99,7 @@ class PropertyTranslator:
         return term
 
     def _measure(self, node: Json) -> Measure:
+        context = self.reader.context
         letter, end = node["op"].text[0], "" if self._is_range else node["op"].text[1:]
         if letter == "P":
             node.only("op", "exp")
@@ -102,14 +107,14 @@ class PropertyTranslator:
         if letter == "S":
             node.only("op", "exp", "accumulate")
             if isinstance(value := self.reader.value(node["exp"]), Term) and value.is_bool:
-                if node.get("accumulate") and "time" not in _accumulated(node):
+                if node.get("accumulate") and "time" not in _accumulated(node) and not context.is_discrete:
                     raise node["accumulate"].unsupported("a long-run share of steps")
                 return Measure(f"S{end}", value.text)
             ways = _accumulated(node) if node.get("accumulate") else {"steps", "time"}
             return Measure(f"R{{{self._reward(node['exp'], ways)}}}{end}", "S")
         node.only("op", "exp", "accumulate", "reach", "time-instant", "step-instant", "reward-instants")
-        _refuse(node, "step-instant", "reward-instants")
-        ways, goal, instant = _accumulated(node), node.get("reach"), node.get("time-instant")
+        _refuse(node, "reward-instants")
+        ways, goal, instant = _accumulated(node), node.get("reach"), self._timing(node, "instant")
         if instant and not goal:
             time = self._constant(instant, "a time").at(Precedence.SUM)
             name = self._reward(node["exp"], ways or {"time"})
@@ -117,19 +122,24 @@ class PropertyTranslator:
         if not goal or instant or not ways:
             raise node.unsupported("this mean value", "Give `accumulate` with `reach`, or give `time-instant`.")
         operand = f"F {self.reader.condition(goal).text}"
-        if ways == {"time"} and self.reader.number(node["exp"]) == ONE:
+        if (ways == {"time"} or (context.is_discrete and len(ways) == 1)) and self.reader.number(node["exp"]) == ONE:
             return Measure(f"T{end}", operand)
         return Measure(f"R{{{self._reward(node['exp'], ways)}}}{end}", operand)
 
     def _reward(self, node: Json, ways: set[str]) -> str:
-        per_time = self.reader.number(node) if "time" in ways else ZERO
+        # In discrete time a state is left once for each unit of time in it.
+        timely = ways & ({"time", "exit"} if self.reader.context.is_discrete else {"time"})
+        per_time = apply("+", *(self.reader.number(node) for _ in timely))
+        per_exit = self.reader.number(node) if "exit" in ways - timely else ZERO
         self.reader.during({}).number(node)  # This only raises the expression's errors.
         watched = {cell.text for variable in self.reader.block.inputs(node) for cell in terms.cells(variable.cells)}
-        key = per_time.text, node.source.text[node.start : node.end] if "steps" in ways else None
+        key = per_time.text, per_exit.text, node.source.text[node.start : node.end] if "steps" in ways else None
         if key not in self.rewards:
             name = self._names.fresh(node.value if type(node.value) is str else "earned")
-            reward = self.rewards[key] = JaniReward(node, name, per_time, watched if "steps" in ways else None)
-            reward.is_negative = (per_time.value or 0) < 0
+            reward = self.rewards[key] = JaniReward(
+                node, name, per_time, per_exit, watched if "steps" in ways else None
+            )
+            reward.is_negative = min(per_time.value or 0, per_exit.value or 0) < 0
         self.used.append(self.rewards[key])
         return self.rewards[key].name
 
@@ -141,9 +151,9 @@ class PropertyTranslator:
             raise node.unsupported("this path formula", "Use `U`, `F` or `G`.")
         sides = ("exp",) if operator in ("F", "G") else ("left", "right")
         node.only("op", *sides, "time-bounds", "step-bounds", "reward-bounds")
-        _refuse(node, "step-bounds", "reward-bounds")
+        _refuse(node, "reward-bounds")
         first, *_, last = [self.reader.condition(node[side]) for side in sides] * 2
-        bound = self._bound(given) if (given := node.get("time-bounds")) else ""
+        bound = self._bound(given) if (given := self._timing(node, "bounds")) else ""
         if (operator, first) in (("U", TRUE), ("R", FALSE)):
             operator = "F" if operator == "U" else "G"
         elif (operator, last) == ("W", FALSE) and not bound:
@@ -161,10 +171,23 @@ class PropertyTranslator:
             raise node.unsupported("weak until, release, or the negation of an until", "Ask for the opposite with `U`.")
         return f"{first.at(Precedence.NOT)} U{bound} {last.at(Precedence.NOT)}"
 
+    def _timing(self, node: Json, kind: str) -> Json | None:
+        """Returns the `bounds` or the `instant` in time. In discrete time, these may be given in steps."""
+        in_time, in_steps = node.get(f"time-{kind}"), node.get(f"step-{kind}")
+        if in_steps and (in_time or not self.reader.context.is_discrete):
+            raise in_steps.unsupported(f"`step-{kind}` beside time", "Only time can be bounded.")
+        return in_time or in_steps
+
     def _bound(self, node: Json) -> str:
         node.only("lower", "upper", "lower-exclusive", "upper-exclusive")
         low, high = (end and self._constant(end, "a time bound") for end in map(node.get, ("lower", "upper")))
         low_open, high_open = node.flag("lower-exclusive"), node.flag("upper-exclusive")
+        if self.reader.context.is_discrete and low:
+            # A step's state lasts until the next step, so only whole and closed ends count just the steps between them.
+            low = apply("+", apply("floor", low), ONE) if low_open else apply("ceil", low)
+            if high:
+                high = apply("-", apply("ceil", high), ONE) if high_open else apply("floor", high)
+            low_open = high_open = False
         if high and (not low or (low == ZERO and not low_open)):
             return f"{'<' if high_open else '<='}{high.at(Precedence.ATOM)}"
         if not low:
@@ -181,10 +204,7 @@ class PropertyTranslator:
 
 
 def _accumulated(node: Json) -> set[str]:
-    ways = {each.one_of(("steps", "time", "exit"), "way to accumulate") for each in node.each("accumulate")}
-    if "exit" in ways:
-        raise node["accumulate"].unsupported("`state-exit-rewards`")
-    return ways
+    return {each.one_of(("steps", "time", "exit"), "way to accumulate") for each in node.each("accumulate")}
 
 
 def _refuse(node: Json, *keys: str) -> None:

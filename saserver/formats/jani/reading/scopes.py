@@ -105,9 +105,13 @@ class TranslationContext:
     is_rounded: bool = False
     work: int = 0
 
-    @property
+    @cached_property
     def kind(self) -> str:
         return self.root["type"].text
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.kind in ("dtmc", "mdp")
 
     def freeze(self, term: Term, node: Json, what: str) -> Term:
         if term.value is None:

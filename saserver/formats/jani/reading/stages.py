@@ -32,7 +32,7 @@ def staged(vectors: list[Vector], watched: Collection[str]) -> tuple[list[Vector
             continue
         stages = [_split(party, vector) for party in vector.parties]
         firsts.append(Vector(vector.node, f"{vector.name}_draw", [each.drawing for each in stages], earns=False))
-        seconds.append(completed(vector._replace(parties=[each.following for each in stages])))
+        seconds.append(completed(vector._replace(parties=[each.following for each in stages], takes_time=False)))
         midway = terms.any_of(midway, next(each.has_drawn for each in stages if not each.drawing.listens))
     if seconds:
         firsts = [_held_back(vector, midway) for vector in firsts]

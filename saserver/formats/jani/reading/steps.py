@@ -37,6 +37,7 @@ class Vector(NamedTuple):
     name: str | None  # None for edges without an action
     parties: list[Participant]
     earns: bool = True  # It is false for the first of two stages.
+    takes_time: bool = True  # It is false for the second.
 
 
 @dataclass
@@ -45,6 +46,7 @@ class SyncStep:
     name: str | None
     parties: list[Participant]
     outcomes: Outcomes = field(default_factory=list)  # of the cells that rewards read
+    takes_time: bool = True  # in discrete time
 
 
 def read_vectors(context: TranslationContext, elements: list[Element], actions: Collection[str]) -> list[Vector]:
@@ -124,7 +126,7 @@ def steps(context: TranslationContext, vector: Vector, watched: Collection[str])
             (apply("*", *(chance for chance, _ in parts)), {k: v for _, store in parts for k, v in store.items()})
             for parts in product(*each_party)
         ]
-        yield SyncStep(vector.node, vector.name, merged, outcomes if vector.earns else [])
+        yield SyncStep(vector.node, vector.name, merged, outcomes if vector.earns else [], vector.takes_time)
 
 
 def completed(vector: Vector) -> Vector:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from saserver import limits
 from saserver.diagnostics import Diagnostic, ModelError
 from saserver.formats import terms
+from saserver.formats.discrete_time import UNDER_UNIFORM, step_counter
 from saserver.formats.jani.document import UPPER_END, Json
 from saserver.formats.jani.reading import declarations, urgency
 from saserver.formats.jani.reading.assignments import target
@@ -32,7 +33,7 @@ from saserver.formats.names import Names
 from saserver.formats.terms import FALSE, ONE, ZERO, Precedence
 
 _LEAST = ("Pmin", "Emin", "Smin")
-_TYPES = ("ctmc", "ma", "sta", "lts", "dtmc", "mdp", "ctmdp", "ta", "pta", "ha", "pha", "sha")
+_TYPES = ("dtmc", "mdp", "ctmc", "ma", "sta", "lts", "ctmdp", "ta", "pta", "ha", "pha", "sha")
 _MEMBERS = ("variables", "functions", "restrict-initial", "name")
 
 
@@ -68,8 +69,8 @@ def translate(root: Json, constants: Mapping[str, object]) -> Translation:
 def _check_header(root: Json) -> None:
     if numeral(root["jani-version"]) != ONE:
         raise root["jani-version"].unsupported("other versions of JANI than 1")
-    if (kind := root["type"].one_of(_TYPES, "type of model")) not in _TYPES[:3]:
-        raise root["type"].unsupported(f"models of type `{kind}`", "It reads `ctmc`, `ma` and `sta`.")
+    if (kind := root["type"].one_of(_TYPES, "type of model")) not in _TYPES[:5]:
+        raise root["type"].unsupported(f"models of type `{kind}`", "It reads `dtmc`, `mdp`, `ctmc`, `ma` and `sta`.")
     parts = ("jani-version", "metadata", "type", "features", "actions", "constants", "properties", "automata", "system")
     root.only(*parts, *_MEMBERS, "datatypes")
 
@@ -95,18 +96,20 @@ def _translated(context: TranslationContext, constants: Mapping[str, object]) ->
         questions = list(_questions(PropertyTranslator(asker.reader, midway), root))
     rewards = list(dict.fromkeys(reward for question in questions for reward in question.rewards))
     all_steps = [step for vector in vectors for step in steps(context, vector, watched)]
-    edges, split = _labelled([*all_steps, *_start(elements, stops)], rewards, asker.reader)
+    edges, split, timed = _labelled([*all_steps, *_start(elements, stops)], rewards, asker.reader)
     define_transients(top, elements)
     questions = [_without_negative_rewards(question) for question in questions]
 
     blocks = (top.block, *(element.reader.block for element in elements))
     variables = (each for block in blocks for each in block.values.values() if isinstance(each, JaniVariable))
     transient = {cell.text for each in variables if each.kind == "transient" for cell in terms.cells(each.cells)}
+    counter = Names(*(element.name for element in elements)).fresh("Steps")
     parts = {action for actions in split for action in actions}
     sections = [
         [MappedLine("# allow(unreachable-location, unused-clock, unbounded-distribution)", root)],
         top.block.lines,
         *(automaton_lines(element, edges.get(element, []), clocks, transient, parts) for element in elements),
+        step_counter(counter, timed, top.block.names, root["type"]),
         *(_reward_lines(reward) for reward in rewards if not reward.is_negative),
         list(map(_property_line, questions)),
     ]
@@ -146,7 +149,7 @@ def _elements(top: Reader, constants: Mapping[str, object]) -> list[Element]:
 
 def _written(automaton: Json) -> tuple[set[str], set[str]]:
     """Returns the names that the automaton's edges assign, and those among them that are assigned samples."""
-    owners = (owner for edge in automaton["edges"].items for owner in (edge, *edge["destinations"].items))
+    owners = (owner for edge in automaton["edges"].items for owner in (edge, *edge.each("destinations")))
     pairs = [(target(node)[0].text, node["value"]) for owner in owners for node in owner.each("assignments")]
     return {name for name, _ in pairs}, {name for name, value in pairs if samples(value)}
 
@@ -162,6 +165,7 @@ def _questions(asker: PropertyTranslator, root: Json) -> Iterator[JaniProperty]:
         if name not in ranges.values():
             try:
                 text = asker.read(node["expression"], name in ranges)
+                text += UNDER_UNIFORM * (asker.reader.context.kind == "dtmc")
                 yield JaniProperty(node, names.fresh(name), text, asker.used)
             except ModelError as fault:
                 yield JaniProperty(node, names.fresh(name), "", [], fault.diagnostics)
@@ -190,20 +194,31 @@ def _start(elements: list[Element], stops: list[urgency.Stop]) -> Iterator[SyncS
     yield SyncStep(node, "start", parties)
 
 
-def _labelled(
-    all_steps: list[SyncStep], rewards: list[JaniReward], reader: Reader
-) -> tuple[dict[Element, list[tuple[JaniEdge, str]]], list[list[str]]]:
+class _Labelling(NamedTuple):
+    edges: dict[Element, list[tuple[JaniEdge, str]]]  # each with its action
+    split: list[list[str]]  # groups of actions, of which it is worth a warning only if none ever fires
+    timed: list[str]  # the actions that take one unit of time
+
+
+def _labelled(all_steps: list[SyncStep], rewards: list[JaniReward], reader: Reader) -> _Labelling:
     """Gives an action to each step that needs one, and adds the step's reward items. Steps may share a JANI name."""
-    names, edges, by_name = Names(), dict[Element, list[tuple[JaniEdge, str]]](), dict[str | None, list[str]]()
+    names, found, by_name = Names(), _Labelling({}, [], []), dict[str | None, list[str]]()
     for step in all_steps:
         earned = [(reward, value) for reward in rewards if (value := reward.earned(reader, step)).settled != 0]
-        action = names.fresh(step.name or f"{step.parties[0].element.name}_step") if step.name or earned else ""
-        by_name.setdefault(step.name, []).append(action)
+        is_timed = reader.context.is_discrete and step.takes_time
+        is_named = step.name or earned or is_timed
+        action = names.fresh(step.name or f"{step.parties[0].element.name}_step") if is_named else ""
+        if is_timed:
+            found.timed.append(action)
+        # An action of one automaton is shared with the counter of steps alone, which never blocks it.
+        by_name.setdefault("its own" if is_timed and not step.parties[1:] else step.name, []).append(action)
         for reward, value in earned:
             reward.lines.append(MappedLine(f"@{action}: {value.text}", reward.node))
         for party in step.parties:
-            edges.setdefault(party.element, []).extend((edge, action + "?" * party.listens) for edge in party.edges)
-    return edges, [actions for name, actions in by_name.items() if name and actions[1:]]
+            labelled = ((edge, action + "?" * party.listens) for edge in party.edges)
+            found.edges.setdefault(party.element, []).extend(labelled)
+    found.split.extend(actions for name, actions in by_name.items() if name and actions[1:])
+    return found
 
 
 def _without_negative_rewards(question: JaniProperty) -> JaniProperty:

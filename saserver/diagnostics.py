@@ -55,6 +55,27 @@ class Span(NamedTuple):
 NOWHERE = Span()
 
 
+class File(NamedTuple):
+    path: str
+    text: str
+
+
+class SpanElsewhere(Span):
+    """A stretch of another file than the model's own, such as that of its properties."""
+
+    file: File
+
+
+def within(file: File, span: Span) -> SpanElsewhere:
+    placed = SpanElsewhere(*span)
+    placed.file = file
+    return placed
+
+
+def file_of(span: Span) -> File | None:
+    return span.file if isinstance(span, SpanElsewhere) else None
+
+
 @dataclass(frozen=True)
 class Edit:
     span: Span
@@ -98,7 +119,8 @@ class Diagnostic:
     choice: OpenChoice | None = field(default=None, repr=False, compare=False)  # of an `open-choice`
 
     def to_json(self) -> dict[str, object]:
-        return {"code": self.code, "severity": self.severity, "message": self.message, **self.span._asdict()}
+        path = {"path": file.path} if (file := file_of(self.span)) else {}
+        return {"code": self.code, "severity": self.severity, "message": self.message, **self.span._asdict(), **path}
 
 
 def diagnostic(
@@ -116,10 +138,12 @@ class ModelError(ValueError):
         self.diagnostics = diagnostics
 
     def __str__(self) -> str:
-        return "\n".join(
-            f"{'' if d.span == NOWHERE else f'{d.span.line}:{d.span.column}: '}{d.message} [{d.code}]"
-            for d in self.diagnostics
-        )
+        return "\n".join(f"{_place(each.span)}{each.message} [{each.code}]" for each in self.diagnostics)
+
+
+def _place(span: Span) -> str:
+    path = f"{file.path}:" if (file := file_of(span)) else ""
+    return "" if span == NOWHERE and not path else f"{path}{span.line}:{span.column}: "
 
 
 def error(code: str, message: str, span: Span = NOWHERE) -> ModelError:

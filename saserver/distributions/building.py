@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 
 from saserver.diagnostics import ModelError
 from saserver.distributions.base import Distribution, Piece, Time
-from saserver.distributions.composition import mixed, shifted, truncated
+from saserver.distributions.composition import mixed, rescaled, shifted, truncated
 from saserver.distributions.enclosed import Enclosed
 from saserver.distributions.families import FAMILIES
 from saserver.distributions.faults import invalid, sized
@@ -41,6 +42,14 @@ def _reads_data(law: Law) -> bool:
 
 
 def _composed(law: Law) -> Enclosed:
+    if law.scale is None:
+        return _unscaled(law)
+    if (factor := _number("The factor on this delay", law.scale)) <= 0:
+        raise invalid(f"The factor on this delay is {show(factor)}, but must be above 0.")
+    return rescaled(_built(replace(law, scale=None)), factor)
+
+
+def _unscaled(law: Law) -> Enclosed:
     offset = Fraction(0) if law.shift is None else _number("The shift", law.shift)
     window = _window(law)
     if FAMILIES[law.family].form == "function":

@@ -1,8 +1,9 @@
-"""Shifts, truncates and mixes laws into a normal form, so that equal laws compare equal."""
+"""Shifts, scales, truncates and mixes laws into a normal form, so that equal laws compare equal."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 
@@ -10,7 +11,9 @@ from saserver.distributions.base import Distribution, Piece, Time
 from saserver.distributions.combined import Mixture, Shifted
 from saserver.distributions.enclosed import Enclosed
 from saserver.distributions.hazards import Exponential
+from saserver.distributions.parametric import Parametric
 from saserver.distributions.piecewise import PiecewiseLaw, clipped, piecewise
+from saserver.distributions.scaled import Scaled
 from saserver.distributions.truncated import Truncated, window
 from saserver.numerics import polynomials
 
@@ -31,6 +34,28 @@ def shifted(law: Enclosed, offset: Fraction) -> Enclosed:
     if isinstance(law, Mixture):
         return mixed((weight, shifted(component, offset)) for weight, component in law.components)
     return Shifted(law, offset)
+
+
+def rescaled(law: Enclosed, factor: Fraction) -> Enclosed:
+    """Returns the law of the delay times a positive factor."""
+    if factor == 1:
+        return law
+    if isinstance(law, PiecewiseLaw):
+        atoms = tuple((point * factor, mass) for point, mass in law.points)
+        parts = (
+            Piece(a * factor, b * factor, tuple(term / factor**n for n, term in enumerate(density, 1)))
+            for a, b, density in law.parts
+        )
+        return PiecewiseLaw(atoms, tuple(parts), law.exact)
+    if isinstance(law, Parametric):
+        return replace(law, scale=law.scale * factor)
+    if isinstance(law, Shifted):
+        return Shifted(rescaled(law.inner, factor), law.offset * factor)
+    if isinstance(law, Truncated):
+        return Truncated(rescaled(law.inner, factor), law.start * factor, law.end * factor, law.open_start)
+    if isinstance(law, Mixture):
+        return mixed((weight, rescaled(component, factor)) for weight, component in law.components)
+    return rescaled(law.inner, law.factor * factor) if isinstance(law, Scaled) else Scaled(law, factor)
 
 
 def truncated(law: Enclosed, start: Fraction, end: Time, open_start: bool = False) -> Enclosed | None:

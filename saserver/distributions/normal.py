@@ -117,4 +117,4 @@ class Lognormal(Parametric):
         return balls.ball(self.mu - self.sigma**2).exp()
 
     def sample(self, generator: numpy.random.Generator, count: int) -> Floats:
-        return generator.lognormal(float(self.mu), float(self.sigma), count)
+        return generator.lognormal(float(self.mu), float(self.sigma), count) * float(self.scale)

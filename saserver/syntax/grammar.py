@@ -42,10 +42,10 @@ class _NodeBuilder:
         return Node(sys.intern(str(rule)), span, text, tuple(children), depth + 1)
 
 
-def grammar_text() -> str:
+def grammar_text(name: str = "sa") -> str:
     package = Path(__file__).parent.parent
-    shipped = package / "grammar" / "sa.lark"
-    return (shipped if shipped.exists() else package.parent / "grammar" / "sa.lark").read_text(encoding="utf-8")
+    shipped = package / "grammar" / f"{name}.lark"
+    return (shipped if shipped.exists() else package.parent / "grammar" / shipped.name).read_text(encoding="utf-8")
 
 
 def _cache_file(grammar: str) -> str | bool:
@@ -61,13 +61,13 @@ def _cache_file(grammar: str) -> str | bool:
 
 
 @cache
-def parser() -> lark.Lark:
-    grammar = grammar_text()
+def parser(name: str = "sa", starts: tuple[str, ...] = STARTS) -> lark.Lark:
+    grammar = grammar_text(name)
     return lark.Lark(
         grammar,
         parser="lalr",
         lexer="basic",
-        start=list(STARTS),
+        start=list(starts),
         keep_all_tokens=True,
         transformer=_NodeBuilder(),
         cache=_cache_file(grammar),

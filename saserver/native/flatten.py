@@ -29,6 +29,7 @@ from saserver.statespace.step.system import System
 LARGEST_VALUE = 2**53  # of a variable
 _UNNAMED = -1  # in the adversary's history
 _ZERO = Constant(0)
+_WITH_EFFECT = layout.ENABLING, layout.COUNTED, layout.WATCHED, layout.RATE
 
 Parties = list[list[PreparedEdge]]  # for each automaton, its edges
 
@@ -43,9 +44,14 @@ class Source(NamedTuple):
 
 
 class FlatModel:
-    """`address_of` gives the address of a stock of delays, for a mass at 0 and the law of the rest."""
+    """`address_of` gives the address of a stock of delays, for a mass at 0 and the law of the rest.
 
-    def __init__(self, system: System, address_of: Callable[[Fraction, Distribution | None], int]) -> None:
+    The last `divisor_items` items of the measure's reward form a second reward, by which a ratio divides the first.
+    """
+
+    def __init__(
+        self, system: System, address_of: Callable[[Fraction, Distribution | None], int], divisor_items: int = 0
+    ) -> None:
         self.system, self.circuit = system, Circuit()
         self.tables: dict[str, list[Any]] = defaultdict(list)
         self.labels: list[str] = []  # by group
@@ -54,6 +60,8 @@ class FlatModel:
         self._address_of, self._network = address_of, system.network
         self._rules = system.task.adversary.rules if system.task.adversary else ()
         self._interest = interest(system.task.measure)
+        first = len(self._interest.items) - divisor_items
+        self._items, self._divisor = self._interest.items[:first], self._interest.items[first:]
         self._readings: dict[Amount, int] = {Amount(YES, 1.0): ALWAYS}
         self._branches: dict[PreparedEdge, tuple[int, int]] = {}
         self._differences: list[tuple[layout.Branch, dict[int, int]]] = []
@@ -68,10 +76,17 @@ class FlatModel:
         live = {clock for groups in system.synchroniser.live.values() for group in groups for clock in group}
         self.tables["laws"] = [self._law(clock) if clock in live else NONE for clock in range(len(system.laws))]
         self.safe, self.goal = (self._watched(part) for part in (self._interest.safe, self._interest.goal))
-        self.reward_rate = self._reward(None, self.translator)
-        self.most_reward_rate = sum(self._most(item) for item in self._interest.items if not item.action)
+        if system.task.each:
+            self._add_holders()
+        self.reward_rate = self._reward(self._items, None, self.translator)
+        self.divisor_rate = self._reward(self._divisor, None, self.translator)
+        if self.divisor_rate != NONE == self.reward_rate:  # A wait reads the second rate only with the first.
+            self.reward_rate = self._reading(Amount(NO, 1.0))
+        self.most_reward_rate = sum(self._most(item) for item in self._items if not item.action)
         self.counters = len(self.tables["branches"])
-        self.sources = [source for item in self._interest.items if (source := self._source(item))]
+        self.sources, self.divisor_sources = (
+            [source for item in items if (source := self._source(item))] for items in (self._items, self._divisor)
+        )
         self.faulty = self.circuit.cell(self.circuit.any_of(self._faults))
 
     def state_of(self, values: Sequence[int]) -> State:
@@ -89,10 +104,9 @@ class FlatModel:
         circuit, gates = self.circuit, self.circuit.gates
         cells = {amount: self._single(amount.form) for amount in self._readings}
         roots = [self.safe, self.goal, self.faulty, *watched_cells, *range(len(self.initial))]
-        roots += [
-            cell for cell, gate in enumerate(gates) if gate.kind in (layout.ENABLING, layout.COUNTED, layout.RATE)
-        ]
-        roots += [cells[amount][0] for amount, number in self._readings.items() if number == self.reward_rate]
+        roots += [cell for cell, gate in enumerate(gates) if gate.kind in _WITH_EFFECT]
+        rates = self.reward_rate, self.divisor_rate
+        roots += [cells[amount][0] for amount, number in self._readings.items() if number in rates]
         kept = circuit.needed_by(roots + [cell for cell, gate in enumerate(gates) if not gate.terms], set())
         readers = defaultdict(list)
         for cell in sorted(kept):
@@ -228,11 +242,15 @@ class FlatModel:
             rows.append(layout.Party(self.locations + parts[0].automaton, is_optional, *self._rows("edges", edges)))
         action = first.edge.action
         told = self._told.index(action) if action in self._told else 0
-        reward = self._reward(action, self._of_steps) if action else NONE
+        reward, divisor = (
+            self._reward(items, action, self._of_steps) if action else NONE for items in (self._items, self._divisor)
+        )
+        is_item = bool((each := self.system.task.each) and action in each.actions)
         is_lone = len(rows) == len(parties[0]) == 1 and [branch.weight for branch in first.edge.branches] == [ONE]
         only = self._branches[first][0] if is_lone else NONE
         flags = not any(crowded), _may_conflict([*parties, *listeners])
-        self._row("groups", layout.Group(*self._rows("parties", rows), *flags, told, reward, rate, only))
+        fields = *flags, told, reward, rate, only, divisor, is_item
+        self._row("groups", layout.Group(*self._rows("parties", rows), *fields))
         self.labels.append(first.label)
 
     def _here(self, part: PreparedEdge) -> Form:
@@ -330,9 +348,16 @@ class FlatModel:
         self._faults.append(fault)
         return self.circuit.cell(holds)
 
-    def _reward(self, action: str | None, translator: Translator) -> int:
-        items = tuple(_checked_reward(item) for item in self._interest.items if item.action == action)
-        return self._reading(translator.amount(Operation("+", items))) if items else NONE
+    def _add_holders(self) -> None:
+        """The goal ends an item, and not the run."""
+        status = of_cell(self.safe) * layout.SAFE + of_cell(self.goal) * layout.GOAL
+        watched = self.circuit.add(Gate(layout.WATCHED, status.terms), 0, layout.SAFE + layout.GOAL)
+        self._row("holders", layout.Holder(watched, NONE, NONE))
+        self.safe, self.goal = self.circuit.cell(YES), self.circuit.cell(NO)
+
+    def _reward(self, items: Iterable[RewardItem], action: str | None, translator: Translator) -> int:
+        amounts = tuple(_checked_reward(item) for item in items if item.action == action)
+        return self._reading(translator.amount(Operation("+", amounts))) if amounts else NONE
 
     def _most(self, item: RewardItem) -> float:
         form, unit = self.translator.amount(_checked_reward(item))

@@ -26,13 +26,17 @@ class Host:
     """It raises the faults of the model, with the run's path. A subclass says what to do about the other questions."""
 
     def __init__(
-        self, system: System, phases: Sequence[layout.Phase], distance: Callable[[FlatModel], Form] = lambda _: NO
+        self,
+        system: System,
+        phases: Sequence[layout.Phase],
+        distance: Callable[[FlatModel], Form] = lambda _: NO,
+        divisor_items: int = 0,
     ) -> None:
         self.system, self.stocks, self.m = system, Stocks(), Machine()
         self._tables: dict[str, Any] = {}  # an address keeps nothing alive
         self.tick: Callable[[], object] = lambda: None
         self.generator = np.random.default_rng(0)
-        self.flat = flat = FlatModel(system, self.stocks.address_of)
+        self.flat = flat = FlatModel(system, self.stocks.address_of, divisor_items)
         self.m.distance = flat.circuit.cell(distance(flat))
         flat.wire([self.m.distance])
         self._perform, self.m.walker = compilation.code()
@@ -99,9 +103,10 @@ class Host:
         m.mark = m.clocks + flat.events
         m.leaves = 1 << m.mark.bit_length()
         m.faulty, m.safe, m.goal, m.reward_rate = flat.faulty, flat.safe, flat.goal, flat.reward_rate
+        m.divisor_rate = flat.divisor_rate
         m.host, m.review, m.most_steps, m.is_counting = id(self._answer), layout.NEVER, layout.NEVER, 1
         room = sum(map(len, tables.values())) + m.mark
-        for name in ("pending", "written", "found", "chosen", "shares"):
+        for name in ("pending", "written", "found", "chosen", "shares", "noticed"):
             self.table(name, room)
         self.table("memos", layout.MEMO_ROWS)
         self._log, self.taken = self.table("log", layout.LOG_ROWS), self.table("taken", flat.counters)

@@ -16,19 +16,24 @@ TEST = 0  # whether it lies from `low` to `high`
 ENABLING = 1  # the same, and while that holds the group `owner` is enabled
 COUNTED = 2  # the same, and `taken` counts its changes in the row `owner`
 SUM = 3
-RATE = 4  # the sum, which is the rate of the timer `owner`
-POSITIVE_PART = 5
-QUOTIENT = 6  # by `high`, rounded down
-PRODUCT = 7  # of its two terms' cells
-REMEMBERED = 8  # what Python answered for this sum
-ASKED = 9  # what Python answers now: the terms have too many values for one sum to tell them apart
+WATCHED = 4  # the sum, and each change is news of the holder `owner`
+RATE = 5  # the sum, which is the rate of the timer `owner`
+POSITIVE_PART = 6
+QUOTIENT = 7  # by `high`, rounded down
+PRODUCT = 8  # of its two terms' cells
+REMEMBERED = 9  # what Python answered for this sum
+ASKED = 10  # what Python answers now: the terms have too many values for one sum to tell them apart
 
 # What kernels ask of Python. A question from 0 up is a gate's cell.
 TICK, REFILL, HAZARDS, STATE_FAULT, STEP_FAULT, LAW_FAULT, CHOICE, ZENO, HOPELESS = range(-9, 0)
 ANY_STEP, LOST_ANYWAY = NONE, -3  # answers to CHOICE, besides the group that must go first
 
 # How `advance` ends. The first five are also how a run ends.
-NOT_YET, PASSED, FAILED, CUT_OFF, BLURRED, FAULTED, NEW_LEVEL = range(7)
+NOT_YET, PASSED, FAILED, CUT_OFF, BLURRED, FAULTED, NEW_LEVEL, NEWS = range(8)
+
+# The bits of a holder's news, and of its status.
+CHANGED, CAME, LEFT = 1, 2, 4
+SAFE, GOAL = 1, 2
 
 # What Python has the kernels do.
 PREPARE, BEGIN, ADVANCE, RUNS, LONG_RUNS = range(5)
@@ -104,6 +109,8 @@ class Group(Structure):
     reward: int  # a reading, or NONE
     rate: int  # a reading, or NONE
     branch: int  # the only one that its steps can take, or NONE
+    divisor: int  # a reading of the second reward, or NONE
+    is_item: int  # `each` asks about its steps
 
 
 @constant_record
@@ -181,6 +188,17 @@ class Phase(Structure):
 
 
 @record
+class Holder(Structure):
+    """Where `each` finds an item: a slot of the pool, or one row for all the steps that it asks about."""
+
+    status: int  # a WATCHED cell: SAFE + GOAL, as they hold for this holder's item
+    last_status: int  # the same as a value, just after the step in which the item left
+    reward_rate: int  # a reading of a WATCHED cell: what the item earns in time besides `Run.earned`; or NONE
+    earned: float  # what steps have earned for the holder's items besides `Run.earned`
+    news: int  # since the items were last judged
+
+
+@record
 class Law(Structure):
     """A stock of delays that Python has drawn. A fixed delay has one, which is never used up."""
 
@@ -239,6 +257,8 @@ class Run(Structure):
     stale: int  # how many timers are
     earned: float
     earned_in_cycle: float  # since the search for an idle cycle last saved the run
+    spent: float  # the second reward, by which a ratio divides the first
+    spent_in_cycle: float
     weight: float  # the likelihood ratio, divided among copies
     level: int  # the distance to the goal when it was last looked at
     best: int  # the least so far
@@ -299,8 +319,13 @@ class Machine(Structure):
     goal: int
     distance: int
     reward_rate: int  # a reading, or NONE
+    divisor_rate: int  # the same for the second reward
     reads_last_rate: int  # a run earns only the rate of reward in its last state
     phases: Table[Phase]
+    holders: Table[Holder]
+    follows: int  # while this is 1, `walk` ends with NEWS after each step that brings some
+    notices: int  # how many holders have news
+    noticed: Table[int]  # which ones
     # The experiment.
     host: int  # the id of the function that answers questions
     address: int  # of this record
@@ -323,8 +348,10 @@ class Machine(Structure):
     late_shake: int  # and how many between its two stretches
     least_rate: float
     ends: Table[int]
-    results: Table[float]  # two for each run
-    finals: Table[int]  # the variables and locations at the end of each stretch
+    results: Table[float]  # two for each run, or four for each stretch of a long one
+    finals: Table[int]  # the state at the end of each stretch
+    items: int  # the address of what `kernels.items` needs, or 0
+    regeneration: int  # the same for `kernels.regeneration`
     taken: Table[int]  # by branch, and then by counted gate
     is_counting: int
     levels: Table[Level]

@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from saserver.native.delays import Floats
+
+T = TypeVar("T", float, Floats)
 
 ROUNDING = 1e-11  # of a sum of delays or rewards, as a share of it
 _TAIL = 200
@@ -59,6 +61,16 @@ def _rank(runs: int, chance: float, risk: float) -> int:
     return low
 
 
+def merged(first: tuple[int, T, T, T], second: tuple[int, T, T, T]) -> tuple[int, T, T, T]:
+    """Each sample has its size, its mean, and the sums of the squares and the cubes of the distances from that."""
+    (mine, mean, squares, cubes), (theirs, other_mean, other_squares, other_cubes) = first, second
+    count, gap = mine + theirs, other_mean - mean
+    between = gap * gap * mine * theirs / count
+    cubes = cubes + other_cubes + gap * between * (mine - theirs) / count
+    cubes = cubes + 3 * gap * (mine * other_squares - theirs * squares) / count
+    return count, mean + gap * theirs / count, squares + other_squares + between, cubes
+
+
 @dataclass(frozen=True)
 class Moments:
     """Enough of a sample of numbers from 0 up for an interval on their mean."""
@@ -80,13 +92,9 @@ class Moments:
         return Moments(len(values), mean, *sums, np.sort(largest), int(np.count_nonzero(values)))
 
     def __add__(self, other: "Moments") -> "Moments":
-        mine, theirs, count, gap = self.count, other.count, self.count + other.count, other.mean - self.mean
-        between = gap * gap * mine * theirs / count
-        cubes = self.cubes + other.cubes + gap * between * (mine - theirs) / count
-        cubes += 3 * gap * (mine * other.squares - theirs * self.squares) / count
+        moments = merged(*((part.count, part.mean, part.squares, part.cubes) for part in (self, other)))
         largest = np.sort(np.concatenate((self.largest, other.largest)))[-_TAIL:]
-        mean, squares = self.mean + gap * theirs / count, self.squares + other.squares + between
-        return Moments(count, mean, squares, cubes, largest, self.positive + other.positive)
+        return Moments(*moments, largest, self.positive + other.positive)
 
     def grown(self, count: int) -> "Moments":
         """What a sample of that size is expected to look like."""

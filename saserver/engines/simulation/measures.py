@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from saserver.engines.base import Estimate, Request
-from saserver.engines.simulation import adversaries, long_run, means, probabilities, quantiles
+from saserver.engines.simulation import adversaries, each, long_run, means, probabilities, quantiles
 from saserver.engines.simulation.cone import without_observers
 from saserver.engines.simulation.faults import ChoiceIsOpen
 from saserver.engines.simulation.sampler import Sampler
@@ -26,12 +26,14 @@ def estimates(task: Task, request: Request, monitor: Monitor) -> Iterator[Estima
 
 
 def _estimates(task: Task, sampler: Sampler, request: Request) -> Iterator[Estimate]:
+    if task.each:
+        return each.study(task, request, sampler).estimates()
     match task.measure:
         case Until():
             return probabilities.estimates(task, task.measure, request, sampler)
         case Quantile():
             return quantiles.estimates(task, task.measure, request, sampler)
         case LongRun():
-            return long_run.estimates(task, task.measure, request, sampler)
+            return long_run.TimeStudy(task, task.measure, request, sampler).estimates()
         case _:
             return means.estimates(task, task.measure, request, sampler)

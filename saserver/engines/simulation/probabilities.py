@@ -13,7 +13,7 @@ from saserver.engines.simulation.looks import Look, plan
 from saserver.engines.simulation.observers import End, PathObserver
 from saserver.engines.simulation.sampler import Sampler
 from saserver.engines.simulation.simulator import Runs, Subject
-from saserver.model.measures import Until
+from saserver.model.measures import Until, Window
 from saserver.native.delays import Floats, Integers, as_float
 from saserver.results import Curve
 from saserver.statespace.task import Task
@@ -23,9 +23,7 @@ _CURVE_POINTS = 401
 
 def estimates(task: Task, measure: Until, request: Request, sampler: Sampler) -> Iterator[Estimate]:
     window, tolerance = measure.window, request.tolerance
-    times = np.zeros(0)
-    if request.wants_curve and window.high is not None:
-        times = np.linspace(as_float(window.low), as_float(window.high), _CURVE_POINTS)
+    times = curve_times(window, request)
     subject = Subject(task, PathObserver(window))
     experiment = Experiment(subject, partial(_passed_by, times), to_the_end(subject.observer))
     lower, upper = 0.0, 1.0
@@ -55,6 +53,13 @@ def estimates(task: Task, measure: Until, request: Request, sampler: Sampler) ->
             if splitting := rare.for_path(experiment, measure, tally, sampler):
                 yield from rare.estimates(splitting, request, sampler, spent)
                 return
+
+
+def curve_times(window: Window, request: Request) -> Floats:
+    """There are none unless a curve is wanted."""
+    if not request.wants_curve or window.high is None:
+        return np.zeros(0)
+    return np.linspace(as_float(window.low), as_float(window.high), _CURVE_POINTS)
 
 
 def _passed_by(times: Floats, runs: Runs) -> Integers:

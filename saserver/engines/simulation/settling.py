@@ -1,23 +1,23 @@
 """Whether runs have been going for long enough to show the long run. Each test has a false alarm once in 1,000."""
 
 import math
-from collections import Counter
 
 import numpy as np
 from scipy import special
 
 from saserver.engines.simulation.intervals import ROUNDING, Moments
-from saserver.engines.simulation.survey import Cells
 from saserver.native.delays import Floats
 
 _FALSE_ALARM = 1e-3
 
+States = tuple[Floats, list[int]]  # a row of numbers for each state, and how often each was met
 
-def have_drifted(earlier: Counter[Cells], later: Counter[Cells]) -> bool:
+
+def have_drifted(earlier: States, later: States) -> bool:
     """Whether the mean or the spread of some variable or location differs by more than chance explains."""
-    centre = np.average(np.array(list(earlier), float), axis=0, weights=list(earlier.values()))
+    centre = np.average(earlier[0], axis=0, weights=earlier[1])
     (first, first_variance), (second, second_variance) = _moments(earlier, centre), _moments(later, centre)
-    allowed = _score(earlier.total(), len(first)) * np.sqrt(first_variance + second_variance)
+    allowed = _score(sum(earlier[1]), len(first)) * np.sqrt(first_variance + second_variance)
     return bool(np.any(abs(first - second) > allowed + 1e-9 * abs(first)))
 
 
@@ -32,10 +32,11 @@ def is_biased(differences: Moments, size: float) -> bool:
     return abs(differences.mean) > _score(differences.count) * math.hypot(differences.standard_error, size * ROUNDING)
 
 
-def has_outlier(extremes: Floats, size: float) -> bool:
+def has_outlier(rates: Floats, size: float) -> bool:
     """Whether a single second stretch lies far outside all the first ones, as it would in another mode."""
-    first, second = extremes
-    return bool(size > 0 and (second - first).max() > max(10 * first.sum(), size / 4))
+    first, second = rates.T
+    beyond = max(second.max() - first.max(), first.min() - second.min())
+    return bool(size > 0 and beyond > max(10 * np.ptp(first), size / 4))
 
 
 def are_correlated(means: Moments, differences: Moments) -> bool:
@@ -48,9 +49,9 @@ def _score(count: int, tests: int = 1) -> float:
     return -float(special.stdtrit(max(count - 1, 1), _FALSE_ALARM / 2 / tests))
 
 
-def _moments(states: Counter[Cells], centre: Floats) -> tuple[Floats, Floats]:
+def _moments(states: States, centre: Floats) -> tuple[Floats, Floats]:
     """The means of the cells and of their distances from the centre, and the variances of those means."""
-    parts, weights = np.array(list(states), float), np.array(list(states.values()))
+    parts, weights = states
     parts = np.hstack((parts, abs(parts - centre)))
     mean = np.average(parts, axis=0, weights=weights)
-    return mean, np.average(np.square(parts - mean), axis=0, weights=weights) / states.total()
+    return mean, np.average(np.square(parts - mean), axis=0, weights=weights) / sum(weights)

@@ -1,8 +1,10 @@
 """Runs of one task in this process, by the compiled kernels."""
 
+import ctypes
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
@@ -10,19 +12,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from saserver.diagnostics import OpenChoice
+from saserver.diagnostics import ModelError, OpenChoice
 from saserver.distributions.base import Distribution
 from saserver.engines.simulation import faults
 from saserver.engines.simulation.importance import Importance
+from saserver.engines.simulation.items import Items
 from saserver.engines.simulation.observers import End, Observer
+from saserver.engines.simulation.survey import Cells, cells_of
 from saserver.model.measures import RewardAt
 from saserver.monitor import OutOfTime
 from saserver.native import layout
 from saserver.native.circuit import NO
 from saserver.native.delays import Floats, Integers, as_float, residue
 from saserver.native.host import Host
+from saserver.native.kernels import regeneration
+from saserver.native.stocks import pointer
 from saserver.statespace.positions import Position, PositionGraph, Prob0Search
-from saserver.statespace.step.system import Move, System, View
+from saserver.statespace.step.clocks import ClockLaw
+from saserver.statespace.step.system import Move, State, System, View
 from saserver.statespace.task import Task
 
 _CHOICE_BUDGET, _LEAST_BUDGET, _MOST_INSTANT_STATES = 2_000, 32, 40_000  # in states that Python visits
@@ -37,6 +44,7 @@ class Subject:
     task: Task
     observer: Observer
     importance: Importance | None = None
+    divisor_items: int = 0  # so many of the reward's last items form a second reward
 
 
 class Level(NamedTuple):
@@ -47,15 +55,23 @@ class Level(NamedTuple):
     favours_branches: bool = False
 
 
+class Return(NamedTuple):
+    """Where a stretch of whole cycles starts and ends."""
+
+    state: Cells  # the flat model's. If it is empty, any regeneration point will do
+    most_steps: int
+
+
 @dataclass(frozen=True)
 class Settings:
     most_steps: int = layout.NEVER
-    length: float = 0.0  # if not 0, these are long runs, each with two stretches of this length
+    length: float = 0.0  # if not 0, these are long runs, each with two stretches of so much time or so many items
     warm_up: float = 0.0
     early_shake: int = 0  # in steps. Runs that are shaken from the start are scouts, and faults only end them
     late_shake: int = 0
     pace: float = 0.0  # the usual steps in a unit of time
     levels: tuple[Level, ...] = ()  # by distance, if runs are split
+    regeneration: Return | None = None
     strategy: int = 0  # a sampled adversary
     review: int = layout.FIRST_REVIEW
 
@@ -64,7 +80,8 @@ class Settings:
 class Runs:
     ends: Integers
     results: Floats  # two columns: what a run earned and how long it took, unless the settings say otherwise
-    finals: Integers  # of long runs: by run and stretch, the variables and locations at its end
+    finals: Integers  # of long runs: by run and stretch, the flat model's state at its end
+    values: Floats  # of the items of long runs: by run, a row for each stretch and one for the shake
     taken: Integers  # how often each branch was
     uses: Counter[Distribution]
     least_rate: float
@@ -84,9 +101,10 @@ class Runs:
 class Simulator(Host):
     def __init__(self, subject: Subject) -> None:
         importance, self._observer = subject.importance, subject.observer
-        super().__init__(
-            System(subject.task), list(_phases(self._observer)), importance.form if importance else lambda _: NO
-        )
+        distance = importance.form if importance else lambda _: NO
+        super().__init__(System(subject.task), list(_phases(self._observer)), distance, subject.divisor_items)
+        self.whole_run, self.reads_now = self.system, False
+        self._items = Items(subject.task, len(self.flat.tables["holders"])) if subject.task.each else None
         self.m.reads_last_rate = isinstance(subject.task.measure, RewardAt)
         self._prospects = PositionGraph(self.system)
         self._search, self._searched_in_vain = Prob0Search(self._prospects), 0
@@ -103,25 +121,51 @@ class Simulator(Host):
         self._search, self._searched_in_vain = Prob0Search(self._prospects, tick), 0
         self._apply(settings)
         m.count, m.done, m.work, m.next_tick, m.least_rate, self.taken[:] = count, 0, 0, 0, math.inf, 0
-        ends, results = self.table("ends", count), self.table("results", 2 * count).reshape(count, 2)
-        width = m.action if settings.length else 0
+        columns, width = (8, m.expired + m.clocks) if settings.length else (2, 0)
+        ends, results = self.table("ends", count), self.table("results", columns * count).reshape(count, columns)
         finals = self.table("finals", 2 * count * width)[: 2 * count * width].reshape(count, 2, width)
+        values = np.zeros((count, 3, int(settings.length) if self._items else 0))
+        m.items = self._items.prepared(values) if self._items else 0
         try:
             self.perform(layout.LONG_RUNS if settings.length else layout.RUNS)
         except OutOfTime:
             ends[m.done :] = End.INTERRUPTED
-            results[m.done] = self.run.earned, self.run.now
+            results[m.done, :2] = self.run.earned, self.run.now
         reached = np.array([m.levels[level].reached for level in range(len(settings.levels))])
-        return Runs(ends, results, finals, self.taken.copy(), self.stocks.uses, m.least_rate, reached, m.work, m.review)
+        counts = self.taken.copy(), self.stocks.uses, m.least_rate, reached
+        return Runs(ends, results, finals, values, *counts, m.work, m.review)
+
+    def state_of(self, cells: Cells) -> State:
+        return self.flat.state_of(cells)
+
+    def features(self, cells: Cells) -> list[float]:
+        """Numbers that describe the state, and whose distribution settles in the long run."""
+        return list(map(float, cells_of(self.state_of(cells))))
 
     def _apply(self, settings: Settings) -> None:
         m = self.m
         for name in ("most_steps", "length", "warm_up", "early_shake", "late_shake", "pace", "strategy"):
             setattr(m, name, getattr(settings, name))
         m.forgives = settings.early_shake > 0
-        m.review = settings.review if self._observer.has_goal and not self._observer.is_bounded else layout.NEVER
+        is_reviewed = self._items or (self._observer.has_goal and not self._observer.is_bounded)
+        m.review = settings.review if is_reviewed else layout.NEVER
+        m.regeneration = self._regeneration(settings.regeneration) if settings.regeneration else 0
         m.level_count = len(settings.levels)
         m.levels = (layout.Level * m.level_count)(*(layout.Level(*level) for level in settings.levels))
+
+    def _regeneration(self, point: Return) -> int:
+        def must_be_set(law: ClockLaw) -> int:
+            if law.inputs:
+                return regeneration.BY_THIS_STEP
+            with suppress(ModelError):
+                if (fixed := law.split(self.system.start.target)[1]) and fixed.rate:
+                    return regeneration.AT_ANY_TIME
+            return regeneration.AT_THIS_INSTANT
+
+        tables = [np.array(list(rows), np.int64) for rows in (point.state, map(must_be_set, self.system.laws))]
+        record = regeneration.Regeneration(len(point.state), *map(pointer, tables), point.most_steps)
+        self._point = record, tables  # an address keeps nothing alive
+        return ctypes.addressof(record)
 
     def open_choice(self, moves: Sequence[Move]) -> int:
         search = Prob0Search(self._prospects, self.tick)

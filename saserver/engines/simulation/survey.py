@@ -64,17 +64,17 @@ class Transience:
         self._is_thorough = False
         self._study(survey(system, QUICK, tick))
 
-    def is_transient(self, cells: Cells) -> bool:
+    def is_transient(self, state: State) -> bool:
+        cells, locations = cells_of(state), state.locations
         if cells in self._lasting or cells in self._transient:
             return cells in self._transient and cells not in self._lasting
-        locations = cells[len(self._system.network.variables) :]
         here = {(index, int(part[locations[index]])) for index, (part, _) in self._parts.items()}
         if not here.isdisjoint(self._left):
             return True
         if not self._is_thorough and any(part in self._parts[index][1] for index, part in here):
             self._is_thorough = True
             self._study(survey(self._system, THOROUGH, self._tick))
-            return self.is_transient(cells)
+            return self.is_transient(state)
         return False
 
     def _study(self, found: Survey) -> None:

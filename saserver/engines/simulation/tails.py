@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
 
@@ -67,12 +68,14 @@ class Tails:
     @property
     def heavy(self) -> str | None:
         """In words, a delay that has an infinite variance."""
-        law = next((law for law in self.uses if has_infinite_variance(law)), None)
-        if law is None:
-            return None
-        name = f"clock `{self._names[law]}`" if law in self._names else "a clock"
-        moment = "variance" if law.mean_excess(Fraction(0))[1] < LONGEST else "mean"
-        return f"The delay of {name} has an infinite {moment}"
+        return self.endless or self._first(has_infinite_variance, "variance")
+
+    @property
+    def endless(self) -> str | None:
+        """In words, a delay that has an infinite mean."""
+        return self._first(
+            lambda law: has_infinite_variance(law) and law.mean_excess(Fraction(0))[1] >= LONGEST, "mean"
+        )
 
     @property
     def slowest(self) -> float:
@@ -83,6 +86,12 @@ class Tails:
         """The time that delays longer than any drawn would add to all the runs, on average."""
         # Rounding the draws down to a power of 2 errs upwards, and lets answers be remembered.
         return sum(count * _mean_beyond_draws(law, 1 << count.bit_length() - 1) for law, count in self.uses.items())
+
+    def _first(self, is_infinite: Callable[[Distribution], bool], moment: str) -> str | None:
+        if (law := next(filter(is_infinite, self.uses), None)) is None:
+            return None
+        name = f"clock `{self._names[law]}`" if law in self._names else "a clock"
+        return f"The delay of {name} has an infinite {moment}"
 
     def _fixed_law(self, clock: int) -> Distribution | None:
         try:

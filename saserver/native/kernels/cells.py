@@ -99,6 +99,15 @@ def mark_stale(m: Machine, timer: int) -> None:
 
 
 @inlined
+def notice(m: Machine, number: int, news: int) -> None:
+    if m.follows:
+        holder = m.holders[number]
+        m.noticed[m.notices] = number
+        m.notices += int(holder.news == 0)
+        holder.news |= news
+
+
+@inlined
 def set_enabled(m: Machine, group: int, is_enabled: int) -> None:
     run = m.run
     if is_enabled:
@@ -152,6 +161,8 @@ def propagate(m: Machine, waiting: int) -> None:
                 mark_stale(m, link.owner)
             elif kind == layout.COUNTED:
                 m.taken[link.owner] += m.is_counting
+            elif kind == layout.WATCHED:
+                notice(m, link.owner, layout.CHANGED)
             else:
                 entry = pending[waiting]
                 entry.difference, entry.readers, entry.readers_end = new - old, link.readers, link.readers_end

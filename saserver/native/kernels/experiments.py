@@ -6,9 +6,11 @@ from saserver.native import layout
 from saserver.native.delays import CONTINUOUS
 from saserver.native.kernels.cells import ask, mark_stale, read_amount, restore, save, work_out_all
 from saserver.native.kernels.chance import random_bits, uniform
+from saserver.native.kernels.items import follow
+from saserver.native.kernels.regeneration import regenerate
 from saserver.native.kernels.reviews import advance, finish
 from saserver.native.kernels.splitting import split
-from saserver.native.kernels.timers import start
+from saserver.native.kernels.timers import is_running, start
 from saserver.native.kernels.walk import level, set_clocks
 from saserver.native.layout import CUT_OFF, FAULTED, NEW_LEVEL, NOT_YET, PASSED, Machine
 from saserver.native.records import kernel
@@ -85,7 +87,13 @@ def _stretch(m: Machine, length: float) -> int:
 def _warm_up(m: Machine) -> int:
     """Its length is random, so that a periodic model is met at any point of its period."""
     levels, m.level_count, m.is_counting = m.level_count, 0, 0
-    end = _stretch(m, m.warm_up * (0.5 + uniform(m)))
+    length = m.warm_up * (0.5 + uniform(m))
+    if m.items:
+        end = follow(m, layout.NONE, int(length) + 1, m.most_steps)
+    else:
+        end = _stretch(m, length) if length else PASSED
+        if m.regeneration and end == PASSED:
+            end = regenerate(m)
     m.level_count, m.is_counting = levels, 1
     return end
 
@@ -93,13 +101,15 @@ def _warm_up(m: Machine) -> int:
 @kernel
 def _shake_up(m: Machine) -> int:
     """Shakes the run and lets it recover. A shake that leads to a fault is taken back, and a shorter one is tried."""
-    steps, levels, forgives = m.late_shake, m.level_count, m.forgives
+    steps, levels, forgives, items = m.late_shake, m.level_count, m.forgives, int(m.length)
     save(m, m.spare)
     m.level_count, m.forgives, end = 0, 1, FAULTED
     while steps and end == FAULTED:
         _set_shake(m, random_bits(m) | 2**62)
-        m.is_counting = 0
-        end = FAULTED if _shaken(m, steps) >= layout.BLURRED else _warm_up(m)
+        m.is_counting, last = 0, m.run.steps + steps
+        end = follow(m, (3 * m.done + 2) * items, items, last) if m.items else NOT_YET
+        end = max(end, _shaken(m, last - m.run.steps if end < layout.BLURRED else 0))
+        end = FAULTED if end >= layout.BLURRED else _warm_up(m)
         if end == FAULTED:
             restore(m, m.spare)
             steps, end = steps >> 2, FAULTED if steps >> 2 else PASSED
@@ -108,8 +118,36 @@ def _shake_up(m: Machine) -> int:
 
 
 @kernel
+def _greatest_age(m: Machine) -> float:
+    age = 0.0
+    for clock in range(m.clocks):
+        if is_running(m, clock):
+            age = max(age, m.run.now - m.timers[clock].started)
+    return age
+
+
+@kernel
+def _measure(m: Machine, row: int) -> int:
+    """Does one stretch. Its results are both rewards, its time, and the age of the oldest clock at its end.
+
+    A run has three rows of items' values: one for each stretch, and one for its shake.
+    """
+    run, items, cells = m.run, int(m.length), m.expired + m.clocks
+    now, rest, run.spent = run.now, run.rest, 0.0
+    end = follow(m, (row + m.done) * items, items, m.most_steps) if m.items else _stretch(m, m.length)
+    for cell in range(cells):
+        m.finals[row * cells + cell] = m.values[cell]
+    m.results[4 * row + 3] = _greatest_age(m)
+    if m.regeneration and end == PASSED:
+        end = regenerate(m)
+    m.results[4 * row], m.results[4 * row + 1] = run.earned, run.spent
+    m.results[4 * row + 2] = (run.now - now) + (run.rest - rest)
+    return end
+
+
+@kernel
 def _long_run(m: Machine) -> int:
-    """Its results are the mean rates over two stretches: one after a warm-up, and one after a shake."""
+    """It has two stretches: one after a warm-up, and one after a shake."""
     end = _begin(m)
     if end >= layout.BLURRED:
         return end
@@ -118,10 +156,7 @@ def _long_run(m: Machine) -> int:
         if row & 1 and m.late_shake and end == PASSED:
             end = _shake_up(m)
         if end == PASSED:
-            end = _stretch(m, m.length)
-        m.results[row] = m.run.earned / m.length
-        for cell in range(m.action):
-            m.finals[row * m.action + cell] = m.values[cell]
+            end = _measure(m, row)
     return end
 
 

@@ -30,7 +30,7 @@ def skip_cycles(m: Machine) -> bool:
             return True
     waits = m.quiet - first + 1
     if waits > 0 and waits & (waits - 1) == 0:
-        m.run.earned_in_cycle = 0.0
+        m.run.earned_in_cycle = m.run.spent_in_cycle = 0.0
         save(m, m.earlier)
     return True
 
@@ -76,8 +76,10 @@ def _jump(m: Machine, cycles: int, period: float) -> None:
             timer = m.timers[number]
             due, timer.rest = later(m.queue[m.leaves + number].due, timer.rest, time)
             timer.stamp, timer.span = stamp_after(timer.stamp, residue), timer.span + time
+            timer.started += time
             enqueue(m, number, due)
     run.now, run.rest = later(run.now, run.rest, time)
     run.stamp, run.span = stamp_after(run.stamp, residue), run.span + time
     run.earned += cycles * run.earned_in_cycle
+    run.spent += cycles * run.spent_in_cycle
     m.quiet = 0

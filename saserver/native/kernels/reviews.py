@@ -13,7 +13,7 @@ def advance(m: Machine, most_steps: int) -> int:
 
 
 @kernel
-def _is_hopeless(m: Machine) -> bool:
+def is_hopeless(m: Machine) -> bool:
     """Python goes by the state, and by which clocks were just set. A yes is remembered for this job."""
     key = fingerprint(m, m.expired + m.clocks, m.seed)
     for clock in range(m.clocks):
@@ -36,7 +36,7 @@ def finish(m: Machine, most_steps: int) -> int:
         end = advance(m, m.review if m.review < most_steps else most_steps)
         if end != layout.CUT_OFF:
             return end
-        if m.review < layout.NEVER and _is_hopeless(m):
+        if m.review < layout.NEVER and is_hopeless(m):
             m.review -= m.review >> 1 if m.review > layout.FIRST_REVIEW else 0
             return FAILED
         if m.run.steps >= most_steps:

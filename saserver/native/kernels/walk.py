@@ -2,7 +2,7 @@
 
 from saserver.native import layout
 from saserver.native.delays import CONTINUOUS
-from saserver.native.kernels.cells import ask, assign, propagate, read, read_amount
+from saserver.native.kernels.cells import ask, assign, notice, propagate, read, read_amount
 from saserver.native.kernels.chance import law_at, next_delay, shaken_delay, uniform
 from saserver.native.kernels.choices import choose_branches, choose_group
 from saserver.native.kernels.idling import skip_cycles
@@ -60,14 +60,15 @@ def _step(m: Machine, event: int) -> int:
     if number == layout.LOST_ANYWAY:
         return FAILED
     waiting = count = FAULT
-    reward = 0.0
+    reward = spent = 0.0
     if number != FAULT:
         group = m.groups[number]
         reward = read_amount(m, group.reward) if group.reward != NONE else 0.0
+        spent = read_amount(m, group.divisor) if group.divisor != NONE else 0.0
         m.chosen[0], count = group.branch, 1
         if group.branch == NONE:
             count = choose_branches(m, group)
-        waiting = write(m, group, count) if count != FAULT and reward >= 0 else FAULT
+        waiting = write(m, group, count) if count != FAULT and reward >= 0 and spent >= 0 else FAULT
     if waiting == FAULT:
         ask(m, layout.STEP_FAULT, event)
         return FAULTED
@@ -77,6 +78,11 @@ def _step(m: Machine, event: int) -> int:
     run.instant_steps += 1
     run.earned += reward
     run.earned_in_cycle += reward
+    if spent:
+        run.spent += spent
+        run.spent_in_cycle += spent
+    if m.groups[number].is_item:
+        notice(m, 0, layout.CAME)
     return NOT_YET if set_clocks(m, count) else FAULTED
 
 
@@ -92,13 +98,15 @@ def _wait(m: Machine) -> tuple[int, int]:
     number, due = m.queue[1].timer, m.queue[1].due
     timer = m.timers[number]
     if m.reward_rate != NONE:
-        rate = read_amount(m, m.reward_rate)
-        if rate < 0:
+        rate, time = read_amount(m, m.reward_rate), (due - run.now) + (timer.rest - run.rest)
+        divisor = read_amount(m, m.divisor_rate) if m.divisor_rate != NONE else 0.0
+        if rate < 0 or divisor < 0:
             ask(m, layout.STATE_FAULT, 0)
             return FAULTED, NONE
-        reward = rate * ((due - run.now) + (timer.rest - run.rest))
-        run.earned += reward
-        run.earned_in_cycle += reward
+        run.earned += rate * time
+        run.earned_in_cycle += rate * time
+        run.spent += divisor * time
+        run.spent_in_cycle += divisor * time
     run.now, run.rest, run.stamp, run.span, run.instant_steps = due, timer.rest, timer.stamp, timer.span, 0
     if m.clocks <= number < m.mark:
         timer.rate, timer.is_stale = 0.0, 1
@@ -120,7 +128,7 @@ def _is_suspect(m: Machine) -> bool:
 
 @inlined
 def walk(m: Machine, most_steps: int) -> int:
-    """Goes on until the run ends, has taken so many steps in all, or comes to another level."""
+    """Goes on until the run ends, has taken so many steps in all, comes to another level, or has news of items."""
     run = m.run
     while True:
         m.work += 1
@@ -130,6 +138,8 @@ def walk(m: Machine, most_steps: int) -> int:
         if m.values[m.faulty]:
             ask(m, layout.STATE_FAULT, 0)
             return FAULTED
+        if m.notices:
+            return layout.NEWS
         phase = m.phases[run.phase]
         if m.values[m.safe]:
             end = phase.at_goal if m.values[m.goal] else phase.elsewhere

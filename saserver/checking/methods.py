@@ -1,9 +1,11 @@
 """A row of the planner's table, and the conditions that rows are made of."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+from saserver.checking.decomposition.background import background
+from saserver.checking.features import LISTED, Feature
 from saserver.context import Context
 from saserver.engines.base import Engine, Estimate, Request
 from saserver.engines.obstacles import Cause, Obstacle, obstacle
@@ -23,6 +25,7 @@ class Facts:
     options: Options
     graph: RaceGraph | Obstacle  # or why there is none
     wants_curve: bool = False
+    features: Mapping[Feature, Obstacle] = field(default_factory=dict)
 
 
 Precondition = Callable[[Facts, Context], Obstacle | None]
@@ -37,8 +40,11 @@ class Method:
     share: float = 1  # of the work that is left for guaranteed methods, until its bounds are narrower than samples give
     most_work: float = float("inf")
     is_general: bool = False  # it takes so much that its obstacle tells the user why a check is simulated
+    takes: Feature = LISTED
 
     def obstacles(self, facts: Facts, context: Context) -> list[Obstacle]:
+        if found := next((why for feature, why in facts.features.items() if feature not in self.takes), None):
+            return [found]
         for precondition in self.preconditions:
             if found := precondition(facts, context):
                 return [found]
@@ -59,7 +65,7 @@ def is_zero_by_definition(measure: Measure) -> bool:
 
 def graph_or_obstacle(task: Task, options: Options, context: Context) -> RaceGraph | Obstacle:
     try:
-        return race_graph(task, options, context)
+        return background(task, options, context).from_items if task.each else race_graph(task, options, context)
     except SurvivingClocks as found:
         return obstacle(Cause.SURVIVING_CLOCKS if len(found.names) > 1 else Cause.SURVIVING_CLOCK, *found.names)
 

@@ -10,6 +10,8 @@ from saserver.checking.decomposition import lifetimes
 from saserver.checking.decomposition.deadline import DeadlineReduction
 from saserver.checking.decomposition.independent import IndependentComponents
 from saserver.checking.decomposition.product_form import ProductForm
+from saserver.checking.decomposition.typical_item import TypicalItem
+from saserver.checking.features import BEYOND_GUARANTEES, LISTED, PLAIN, Feature, features
 from saserver.checking.methods import (
     ExactOnly,
     Facts,
@@ -46,35 +48,39 @@ from saserver.model.measures import Quantile, Until
 from saserver.monitor import SECOND, OutOfWork
 from saserver.options import DEFAULT_SAMPLED_PRECISION, ENGINES, Options
 from saserver.statespace.graph.race_graph import RaceGraph
+from saserver.statespace.reductions.reals import without_unread_reals
 from saserver.statespace.task import Task
 
 REGION_TREE = Method("region tree", "region", region, (has_graph, by_name_or_depth))
 EXACT = Method("exact value", "region", ExactOnly(region), (has_graph, under_auto, exact_is_quick), 1 / 2, SECOND / 4)
 _ON_GRAPH = (
     Method("longest path", "matrix", supports, (has_graph,)),
-    Method("embedded chain", "matrix", embedded, (has_graph,)),
+    Method("embedded chain", "matrix", embedded, (has_graph,), takes=LISTED | Feature.TOTAL_REWARD),
     Method("uniformisation", "matrix", uniformisation, (has_graph,)),
     Method("renewal equations", "matrix", renewal, (has_graph,)),
 )
-_DEADLINE = Method("deadline", "matrix", DeadlineReduction(Subplanner(*_ON_GRAPH)), (lacks_graph,), 2 / 3)
+_DEADLINE = Method(
+    "deadline", "matrix", DeadlineReduction(Subplanner(*_ON_GRAPH)), (lacks_graph,), 2 / 3, takes=Feature.POOL
+)
 _LATTICE = Method("lattice", "lattice", lattice, (lacks_graph, can_be_explored), is_general=True)
 _PHASE = Method("supplementary variables", "phase", phase, (lacks_graph, can_be_explored), 2 / 3, is_general=True)
 _APART = IndependentComponents(Subplanner(*_ON_GRAPH, _DEADLINE))
 _APART_ON_LATTICES = IndependentComponents(Subplanner(*_ON_GRAPH, _DEADLINE, _LATTICE), unless=_APART)
 SNAPSHOTS = Method("snapshots", "snapshot", snapshot, (has_graph, by_name))
-SIMULATION = Method("simulation", "simulation", simulation)
+SIMULATION = Method("simulation", "simulation", simulation, takes=~Feature.TOTAL_REWARD)
 
 METHODS = (
     REGION_TREE,
     EXACT,
     *_ON_GRAPH,
-    Method("independent components", "matrix", _APART, (lacks_graph,), 2 / 3),
-    Method("product form", "matrix", ProductForm(Subplanner(*_ON_GRAPH)), (lacks_graph,), 2 / 3),
-    Method("independent lifetimes", "matrix", lifetimes, (lacks_graph,), 2 / 3),
+    Method("typical item", "matrix", TypicalItem(Subplanner(*_ON_GRAPH)), (has_graph,), takes=LISTED | Feature.ITEMS),
+    Method("independent components", "matrix", _APART, (lacks_graph,), 2 / 3, takes=PLAIN),
+    Method("product form", "matrix", ProductForm(Subplanner(*_ON_GRAPH)), (lacks_graph,), 2 / 3, takes=PLAIN),
+    Method("independent lifetimes", "matrix", lifetimes, (lacks_graph,), 2 / 3, takes=PLAIN),
     _DEADLINE,
     Method("Markov regenerative", "matrix", regenerative, (lacks_graph, can_be_explored), 1 / 2),
     _PHASE,
-    Method("independent lattices", "lattice", _APART_ON_LATTICES, (under_auto, lacks_graph), 2 / 3),
+    Method("independent lattices", "lattice", _APART_ON_LATTICES, (under_auto, lacks_graph), 2 / 3, takes=PLAIN),
     replace(_LATTICE, solver=advice),
     SNAPSHOTS,
     SIMULATION,
@@ -95,7 +101,12 @@ class Plan:
     """One task's way through the table."""
 
     def __init__(self, task: Task, request: Request, context: Context) -> None:
-        self.task, self.request, self.context, self._options = task, request, context, request.options
+        self.task, self.request, self.context, self._options = (
+            without_unread_reals(task),
+            request,
+            context,
+            request.options,
+        )
         self._is_auto = self._options.engine == "auto"
         self._methods = [method for method in METHODS if self._is_auto or method.engine == self._options.engine]
         self.engine = "matrix" if self._is_auto else self._options.engine  # the one that is at work
@@ -109,7 +120,11 @@ class Plan:
 
     @cached_property
     def facts(self) -> Facts:
-        return Facts(self.task, self._options, self._explored(), self.request.wants_curve)
+        return Facts(self.task, self._options, self._explored(), self.request.wants_curve, self._features)
+
+    @cached_property
+    def _features(self) -> dict[Feature, Obstacle]:
+        return features(self.task)
 
     @property
     def graph(self) -> RaceGraph | None:
@@ -134,7 +149,7 @@ class Plan:
         for finding in self.guaranteed():
             has_found = True
             yield finding
-        if SIMULATION in self._methods and not self._beats_simulation:
+        if SIMULATION in self._methods and not self._beats_simulation and Feature.TOTAL_REWARD not in self._features:
             yield from self._simulated()
         elif not has_found:
             self.refuse()
@@ -171,10 +186,12 @@ class Plan:
         task, options = self.task, self._options
         if not any(has_graph in method.preconditions for method in self._methods):
             return obstacle(Cause.NOT_EXPLORED)
+        if barrier := next((why for feature, why in self._features.items() if feature in BEYOND_GUARANTEES), None):
+            return barrier
         context = self._attempts.share(_SHARE_FOR_EXPLORING) if self._is_auto else self.context
         try:
             may_split = len(task.network.automata) >= _MANY_AUTOMATA and options.engine in ("auto", "matrix")
-            if may_split and not _APART.obstacles(task, options, context):
+            if may_split and not self._features and not _APART.obstacles(task, options, context):
                 return obstacle(Cause.SOLVED_APART)
             return graph_or_obstacle(task, options, context)
         except OutOfWork:
@@ -207,7 +224,7 @@ class Plan:
         except OutOfWork:
             self._blame(obstacle(Cause.TOO_MANY_STATES, limit=Limit.TIMEOUT))
             return True
-        if method.is_general and all(each.cause is not Cause.HAS_RACE_GRAPH for each in found):
+        if method.is_general and all(each.cause not in (Cause.HAS_RACE_GRAPH, Cause.ITEMS) for each in found):
             self._blame(*found)
         return bool(found)
 
@@ -244,7 +261,8 @@ class Plan:
     def _exact(self, context: Context) -> Iterator[Finding]:
         """No float can tell a value from a threshold that equals it, but the region tree can."""
         try:
-            if self.graph is not None and not EXACT.solver.obstacles(self.task, self._options, context):
+            is_taken = self.graph is not None and all(each in EXACT.takes for each in self._features)
+            if is_taken and not EXACT.solver.obstacles(self.task, self._options, context):
                 yield from (Finding(EXACT.engine, each) for each in EXACT.estimates(self.task, self.request, context))
         except (GiveUp, OutOfWork):
             return

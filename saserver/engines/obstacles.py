@@ -29,6 +29,15 @@ class Cause(Enum):
     ONLY_UNDER_AUTO = "only `auto` chooses it"
     NOT_QUICK = "an exact value would not come quickly"
     HIDDEN_EXPIRY = "a clock can expire unseen before an open choice"
+    # What only some methods take
+    REAL = "it depends on the real variable `{variable}`"
+    VARYING_SPEED = "the clock {clocks} has memory, and its speed can change while it runs"
+    SPEED = "the method takes no speed, and the clock {clocks} has one"
+    POOL = "the method takes no pool"
+    ITEMS = "the method follows no items, as `each` needs"
+    NO_ITEMS = "the question has no `each`"
+    STIFF_BACKGROUND = "floats cannot tell in which states the items begin"
+    TOTAL_REWARD = "only the embedded chain gives a total reward"
     # Any method
     MEASURE = "{method} bounds only {measures}"
     TIME_BOUND = "the method answers only questions without a time bound"

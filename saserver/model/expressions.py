@@ -57,7 +57,7 @@ class Now:
 
 @dataclass(frozen=True)
 class Total:
-    """The sum over a pool's instances, where true counts as 1. `pools.with_slots` writes it out, so no engine sees it."""
+    """The sum over a pool's instances, with true as 1. `pools.with_slots` writes it out, so no engine sees it."""
 
     pool: int  # an index into Network.pools
     summand: "Expression"  # In it, the locations and variables of the pool's template mean the instance's.

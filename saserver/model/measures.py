@@ -99,7 +99,14 @@ class LongRun:
     is_share: bool = False  # true for `S`: it lies in [0, 1], and its precision is absolute
 
 
-Measure: TypeAlias = Until | Quantile | RewardUntil | RewardBy | RewardAt | LongRun
+@dataclass(frozen=True)
+class TotalReward:
+    """`C`: the mean reward of the whole run, which is infinite if it may never stop growing."""
+
+    reward: Reward
+
+
+Measure: TypeAlias = Until | Quantile | RewardUntil | RewardBy | RewardAt | LongRun | TotalReward
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ def with_slots(model: Model) -> Model:
         list[Any], (model.network.automata, model.network.clocks, model.network.variables)
     )
     pools = []
-    for pool in model.network.pools:
-        declared, slots = automata[pool.template.automaton], []
+    for index, pool in enumerate(model.network.pools):
+        declared, slots, is_closed = automata[pool.template.automaton], [], _total_of(index)
         template = replace(pool.template, rank=len(variables))
         automata[template.automaton] = vacant = replace(declared, initial=len(declared.locations) - 1)
         variables.append(Variable(f"{declared.name}.rank", 0, pool.size - 1, 0, span=declared.span))
@@ -30,8 +30,8 @@ def with_slots(model: Model) -> Model:
             rank = first + len(template.variables)
             slots.append(slot := Slot(len(automata), tuple(range(first, rank)), own_clocks, rank))
             for parts, indices in (clocks, template.clocks), (variables, (*template.variables, template.rank)):
-                parts += [_renamed(moved(parts[index], template, slot), declared, name) for index in indices]
-            automata.append(replace(moved(vacant, template, slot), name=name))
+                parts += [_renamed(moved(parts[at], template, slot, is_closed), declared, name) for at in indices]
+            automata.append(replace(moved(vacant, template, slot, is_closed), name=name))
         pools.append(Pool(template, pool.size, tuple(slots), declared.initial))
     network = Network(tuple(automata), tuple(clocks), tuple(variables), tuple(pools))
     return with_sums(replace(model, network=network), network)
@@ -45,12 +45,13 @@ def with_sums(part: T, network: Network) -> T:
         if not isinstance(each, Total):
             return each
         if each not in sums:
-            pool, summand = network.pools[each.pool], _mapped(each.summand, written)
-            term = _if_occupied(summand, pool.template, network)
-            sums[each] = Operation("+", tuple(moved(term, pool.template, slot, sums) for slot in all_slots(pool)))
+            pool = network.pools[each.pool]
+            term = _if_occupied(each.summand, pool.template, network)
+            terms = tuple(moved(term, pool.template, slot, _total_of(each.pool)) for slot in all_slots(pool))
+            sums[each] = Operation("+", _mapped(terms, written, lambda it: isinstance(it, Total)))
         return sums[each]
 
-    return _mapped(part, written) if network.pools else part  # type: ignore[no-any-return]
+    return _mapped(part, written, lambda it: isinstance(it, Total)) if network.pools else part
 
 
 def all_slots(pool: Pool) -> tuple[Slot, ...]:
@@ -61,8 +62,8 @@ def occupied(slot: Slot, network: Network) -> At:
     return At(slot.automaton, frozenset(range(len(network.automata[slot.automaton].locations) - 1)))
 
 
-def moved(part: T, source: Slot, target: Slot, sums: dict[Total, Expression] | None = None) -> T:
-    """Returns a part of a model with one slot's names in place of another's. The given `sums` stay as they are."""
+def moved(part: T, source: Slot, target: Slot, is_closed: Callable[[Any], bool] = lambda _: False) -> T:
+    """Returns a part of a model with one slot's names in place of another's, but not inside what `is_closed`."""
     variables = dict(zip(source.variables, target.variables, strict=True))
     clocks = dict(zip(source.clocks, target.clocks, strict=True))
 
@@ -83,8 +84,12 @@ def moved(part: T, source: Slot, target: Slot, sums: dict[Total, Expression] | N
                 return replace(each, sets=own(each.sets), keeps=own(each.keeps))
         return each
 
-    kept = {id(each) for each in (sums or {}).values()}
-    return _mapped(part, change, lambda each: id(each) in kept)  # type: ignore[no-any-return]
+    return _mapped(part, change, is_closed)
+
+
+def _total_of(pool: int) -> Callable[[Any], bool]:
+    """In a sum over a pool, that pool's names mean the instance that is counted."""
+    return lambda part: isinstance(part, Total) and part.pool == pool
 
 
 def _if_occupied(summand: Expression, slot: Slot, network: Network) -> Expression:
@@ -100,7 +105,7 @@ def _renamed(part: Any, declared: Automaton, name: str) -> Any:
     return replace(part, name=name + part.name.removeprefix(declared.name))
 
 
-def _mapped(part: Any, change: Callable[[Any], Any], is_kept: Callable[[Any], bool] = lambda _: False) -> Any:
+def _mapped(part: T, change: Callable[[Any], Any], is_closed: Callable[[Any], bool]) -> T:
     """Applies `change` to each record, the inner ones first. What is shared or unchanged stays so."""
     done: dict[int, Any] = {}
 
@@ -110,13 +115,13 @@ def _mapped(part: Any, change: Callable[[Any], Any], is_kept: Callable[[Any], bo
         if type(each) is tuple:
             new = tuple(map(visit, each))
             return each if all(a is b for a, b in zip(each, new, strict=True)) else new
-        if not is_dataclass(each) or isinstance(each, type | Constant | Pool) or is_kept(each):
+        if not is_dataclass(each) or isinstance(each, type | Constant | Pool):
             return each
-        names = [] if isinstance(each, Total) else [field.name for field in fields(each)]
+        names = [] if is_closed(each) else [field.name for field in fields(each)]
         if isinstance(each, Search):
             names.remove("variants")
         changed = {name: new for name in names if (new := visit(old := getattr(each, name))) is not old}
         done[id(each)] = change(replace(each, **changed) if changed else each)
         return done[id(each)]
 
-    return visit(part)
+    return visit(part)  # type: ignore[no-any-return]

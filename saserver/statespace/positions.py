@@ -43,6 +43,8 @@ class PositionGraph:
             view = self.system.view(position.state)
             if view.goal or view.settled:
                 return None if view.goal else ()
+            if self.system.real:
+                return None
             found = list(islice(self._following(position), _MOST_SUCCESSORS))
         except ModelError:
             return None
@@ -58,13 +60,15 @@ class PositionGraph:
         yield from map(Position, expiries)
 
     def after(self, outcome: Outcome, fresh: Fresh = frozenset()) -> Position:
-        laws, running = dict((*fresh, *outcome.sets)), self.system.running(outcome.target)
+        laws, running = dict((*fresh, *outcome.sets)), self.system.running(outcome.target) - self.system.speeds.clocks
         return Position(outcome.target, frozenset(pair for pair in laws.items() if pair[0] in running))
 
     def endless_instant(
         self, state: State, budget: int, tick: Callable[[], object], ends_at_goal: bool = True
     ) -> list[Outcome]:
         """Returns the steps that follow, if within `budget` states it is clear that time never passes again."""
+        if self.system.real:
+            return []
         seen, pending, steps = {state}, [state], []
         while pending:
             tick()

@@ -19,7 +19,7 @@ _WORK_PER_STEP, _WORK_PER_AUTOMATON = 15_000, 5000
 
 
 class TooLarge(Exception):
-    """The search has exceeded its limit on steps."""
+    """The search has exceeded its limit on steps, or would have to follow a real variable."""
 
 
 class Ties(Enum):
@@ -83,6 +83,8 @@ class UntimedAbstraction:
 
     def successors(self, state: State) -> list[State]:
         """Raises TooLarge, and ModelError for a fault."""
+        if self._system.real:
+            raise TooLarge
         outcomes, _, expiries = self.following(state)
         found = [*(outcome.target for outcome in outcomes), *expiries]
         self._monitor.tick(work=self._work * (1 + len(found)))

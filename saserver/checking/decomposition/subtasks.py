@@ -1,19 +1,21 @@
 """Tracks and narrows the bounds of the smaller tasks that a decomposition makes."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from saserver.checking.tolerances import is_share
 from saserver.context import Context
 from saserver.engines.base import Engine, Estimate, Request, Tolerance
 from saserver.statespace.task import Task
 
 
 class Subtask:
-    """The best bounds so far on a probability."""
+    """The best bounds so far on one task."""
 
     def __init__(self, engine: Engine, task: Task, request: Request, context: Context) -> None:
         self._estimates, self._tolerance = engine.run(task, request, context), request.tolerance
-        self.best = Estimate(0.0, 1.0, "")
+        self.best = Estimate(0.0, 1.0 if is_share(task.measure) else math.inf, "")
         self.is_exhausted = False
 
     @property
@@ -34,7 +36,8 @@ class Subtask:
 
 
 def meets(estimate: Estimate, tolerance: Tolerance) -> bool:
-    return estimate.upper - estimate.lower <= tolerance.precision(estimate.lower, estimate.upper)
+    lower, upper = estimate.lower, estimate.upper
+    return lower == upper or (upper < math.inf and upper - lower <= tolerance.precision(lower, upper))
 
 
 def rounds(subtasks: list[Subtask], context: Context) -> Iterator[None]:

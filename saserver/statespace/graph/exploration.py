@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from saserver.context import Context
-from saserver.diagnostics import NOWHERE, ModelError, error
+from saserver.diagnostics import NOWHERE, ModelError, diagnostic, error
 from saserver.garbage import without_garbage_collection
 from saserver.monitor import Monitor, OutOfWork
 from saserver.numerics.rounding import round_up
@@ -25,6 +25,10 @@ _BYTES_PER_NODE = 400  # This includes the data that describes the node's state.
 _WORK_PER_NODE = 20  # in a pass over the whole graph
 
 
+class NoStateSpace(ModelError):
+    """A real variable or a varying speed allows only simulation."""
+
+
 class _Built(NamedTuple):
     graph: RaceGraph
     horizon: float
@@ -37,7 +41,10 @@ class _Built(NamedTuple):
 
 def race_graph(task: Task, options: Options, context: Context) -> RaceGraph:
     """Raises SurvivingClocks if the task has no race graph, and ModelError if a reachable state has a fault."""
-    key = (RaceGraph, task.network, task.adversary, interest(task.measure), options.max_states, options.max_memory)
+    if task.graph is not None:
+        return task.graph
+    sizes = options.max_states, options.max_memory
+    key = (RaceGraph, task.network, task.adversary, task.each, interest(task.measure), sizes)
     until = _until(task)
 
     def build() -> _Built:
@@ -60,19 +67,23 @@ def race_graph(task: Task, options: Options, context: Context) -> RaceGraph:
 
 def find_faults(task: Task, options: Options, monitor: Monitor) -> None:
     """Explores until the graph ends, a clock survives a step, or the monitor's limit is reached. Raises ModelError."""
-    with suppress(SurvivingClocks, OutOfWork):
+    with suppress(SurvivingClocks, NoStateSpace, OutOfWork):
         _build(task, _until(task), True, options, monitor, may_compile=False)
 
 
 def _until(task: Task) -> float:
     bound = horizon(task.measure)
-    return math.inf if bound is None else round_up(bound)
+    return math.inf if bound is None or task.each else round_up(bound)
 
 
 def _build(
     task: Task, until: float, as_chain: bool, options: Options, monitor: Monitor, may_compile: bool = True
 ) -> _Built:
     system = System(task)
+    if system.real or system.speeds.varying:
+        name = system.real or system.network.clocks[min(system.speeds.varying)].name
+        cause = f"the real variable `{name}`" if system.real else f"the varying speed of `{name}`"
+        raise NoStateSpace(diagnostic("unsupported", f"This needs all the states, and {cause} allows only simulation."))
     with without_garbage_collection():
         explorer = _explored(Templates(system, as_chain, monitor), until, options, monitor, may_compile)
         graph = explorer.graph()

@@ -153,6 +153,8 @@ class MarkovianTemplates:
             action for action in actions if action and min(synchroniser.partners[action], default=None) == automaton
         ]
         is_plain = all(not laws[c].inputs and (law := laws[c].split(state)[1]) and law.rate is not None for c in live)
+        # A step of a pool or one that begins an item changes more than its own edges tell.
+        is_plain = is_plain and not (self._system.items or self._system.pools)
         self._places[automaton, location] = Place(own, shared, live if is_plain else None)
         return self._places[automaton, location]
 

@@ -1,7 +1,8 @@
 """The race graph: a semi-Markov decision process, which is all that most engines know of a model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
@@ -9,11 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
 from saserver.diagnostics import OpenChoice
 from saserver.numerics.arrays import Indices
 from saserver.statespace.graph.races import Race
 from saserver.statespace.graph.shapes import Row, Shape
+from saserver.statespace.step.state import State
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class RaceGraph:
     describe: Callable[[int], str]  # describes a node's state in the model's own names
     # True if nodes record an expiry that no step has shown. An adversary that used it would know more than it may.
     reveals_clocks: bool = False
+    state: Callable[[int], State] | None = None  # gives a node's state, if the graph comes from a model
 
     def __len__(self) -> int:
         return len(self.shape_of)
@@ -50,6 +54,27 @@ class RaceGraph:
             return None
         node = int(self.open_choices[0])
         return OpenChoice(self.describe(node), tuple(row.label for row in self.shape(node).rows))
+
+    def started_from(self, weights: Mapping[int, Fraction]) -> "RaceGraph":
+        """Returns the part that is reached from these nodes, behind a new instant node that draws one of them."""
+        size, starts = len(self), np.array(list(weights), np.int64)
+        first = np.append(self.first_branch[self.first_row], len(self.targets) + len(starts))
+        targets = np.append(self.targets, starts)
+        links = csr_array((np.ones(len(targets)), targets.copy(), first.copy()), shape=(size + 1, size + 1))
+        kept = breadth_first_order(links, size, return_predecessors=False)
+        image = np.empty(size + 1, np.int64)
+        image[kept] = np.arange(len(kept))
+        used, shape_of = np.unique(np.append(self.shape_of, len(self.shapes))[kept], return_inverse=True)
+        shapes = (*self.shapes, Shape(None, (Row("", tuple(weights.values())),)))
+        origin, state = np.append(starts[0], kept[1:]).tolist(), self.state
+        return RaceGraph(
+            tuple(shapes[index] for index in used),
+            shape_of,
+            image[targets[ranges(first[kept], np.diff(first)[kept])]],
+            lambda node: self.describe(origin[node]),
+            self.reveals_clocks,
+            state and (lambda node: state(origin[node])),
+        )
 
     def per_node(self, value: Callable[[Shape], Any], dtype: type = float) -> NDArray[Any]:
         return np.array([value(shape) for shape in self.shapes], dtype)[self.shape_of]

@@ -82,6 +82,7 @@ class Search(ABC):
             targets,
             lambda node: system.describe(state(node)),
             self._templates.reveals_clocks,
+            state,
         )
 
     def with_path(self, fault: ModelError, node: int) -> ModelError:

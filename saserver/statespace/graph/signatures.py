@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from saserver.diagnostics import ModelError
 from saserver.model.expressions import Deadlock, Expression, Read, leaves
+from saserver.model.pools import all_slots
 from saserver.statespace.step.observer import interest
 from saserver.statespace.step.readers import Reader, Valuation, reader
 from saserver.statespace.step.system import System
@@ -22,6 +23,7 @@ class Signatures:
         conditions = [wanted.safe, wanted.goal, *(e.guard for e in wanted.items), *(r.guard for r in rules)]
         numbers = [*(item.value for item in wanted.items), *(w for rule in rules for w in rule.weights or ())]
         self.everywhere = _readings(conditions, numbers)
+        self._ranks = {slot.automaton: [Read(slot.rank)] for pool in system.network.pools for slot in all_slots(pool)}
         self._in_location: dict[tuple[int, int], Readings] = {}
 
     def readers(self, locations: tuple[int, ...]) -> list[Reader]:
@@ -37,6 +39,7 @@ class Signatures:
             numbers += [
                 leaf for clock in system.synchroniser.live[automaton][location] for leaf in system.laws[clock].inputs
             ]
+            numbers += self._ranks.get(automaton, ())
             self._in_location[automaton, location] = _readings([edge.guard for edge in edges], numbers)
         return self._in_location[automaton, location]
 

@@ -66,7 +66,7 @@ class Templates:
         self.reveals_clocks |= self.system.hides_zero(state)
         for clock in self.system.running(state) - carried.keys():
             effects = (effect for option in options for effect in option if effect.step and clock not in effect.sets)
-            if self.system.laws[clock].inputs and any(clock in self.system.running(it.target) for it in effects):
+            if self.system.laws[clock].inputs and any(clock in self.system.unexpired(it.target) for it in effects):
                 carried[clock] = self.system.laws[clock].split(state)[1]
         branches = [(self._control(e, carried), e.update, 0.0) for option in options for e in option]
         return Template(Shape(None, tuple(map(row_of, options)), shape.safe, shape.goal, shape.reward_rate), branches)
@@ -91,7 +91,7 @@ class Templates:
             left = system.expire(state, expired)
             options = system.options(left, event, transitions)
             if expired:
-                seen = [p.clocks for step in steps.enabled_steps(transitions, left.expired, event) for p in step]
+                seen = [p.clocks for step in system.enabled(left, event, transitions) for p in step]
                 unseen = expired.difference(*seen)
                 targets = [effect.target for option in options for effect in option] or [left]
                 self.reveals_clocks |= any(unseen & target.expired for target in targets)
@@ -156,7 +156,7 @@ class Templates:
 
     def _control(self, effect: Effect, carried: Carried) -> Control:
         system, target = self.system, effect.target
-        kept = system.running(target) - effect.sets if carried else frozenset()
+        kept = system.unexpired(target) - effect.sets if carried else frozenset()
         just_set = [
             clock
             for clock in effect.sets

@@ -82,12 +82,14 @@ def _first_rows_only(graph: RaceGraph, nodes: Indices) -> RaceGraph:
     adjacency = _adjacency(np.repeat(np.arange(len(graph)), widths), targets, len(graph))
     kept = np.sort(breadth_first_order(adjacency, 0, return_predecessors=False))
     used, shape_of = np.unique(shape_of[kept], return_inverse=True)
+    state = graph.state
     return RaceGraph(
         tuple(shapes[index] for index in used),
         shape_of,
         np.searchsorted(kept, targets[ranges(offsets(widths)[kept], widths[kept])]),
         lambda node: graph.describe(int(kept[node])),
         graph.reveals_clocks,
+        state and (lambda node: state(int(kept[node]))),
     )
 
 

@@ -1,11 +1,12 @@
 """Cone-of-influence reduction: a task needs only the automata that can affect what it reads."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from saserver.model.automata import Automaton, Edge, Network
 from saserver.model.expressions import At, Deadlock, Expression, LastAction, Read, leaves
+from saserver.model.pools import all_slots
 from saserver.statespace.reductions.opening import may_step_at_opening
 from saserver.statespace.step.observer import interest
 from saserver.statespace.task import Task
@@ -17,6 +18,7 @@ class AutomatonFootprint:
     writes: frozenset[int]
     leads: frozenset[str]  # the actions that cannot happen without this automaton
     listens: frozenset[str]
+    doubles: frozenset[str]  # the actions for which it listens by several edges of one location
 
 
 def edge_expressions(edge: Edge) -> Iterator[Expression]:
@@ -26,19 +28,29 @@ def edge_expressions(edge: Edge) -> Iterator[Expression]:
     for branch in edge.branches:
         yield branch.weight
         yield from (update.value for update in branch.updates)
+        yield from (argument for spawn in branch.spawns for argument in spawn.arguments)
 
 
 def footprint(network: Network, automaton: Automaton) -> AutomatonFootprint:
     edges = [edge for location in automaton.locations for edge in location.edges]
-    laws = [network.clocks[clock].law for clock in {clock for edge in edges for clock in edge.clocks}]
-    read = leaves(
-        *(e for edge in edges for e in edge_expressions(edge)), *(e for law in laws for e in law.expressions())
-    )
+    branches = [branch for edge in edges for branch in edge.branches]
+    clocks = [network.clocks[clock] for clock in {clock for edge in edges for clock in edge.clocks}]
+    of_clocks = (e for clock in clocks for e in (*clock.law.expressions(), clock.speed) if e is not None)
+    read = leaves(*(e for edge in edges for e in edge_expressions(edge)), *of_clocks)
+    # The order of age ties a pool's slots to each other and to those that spawn. The template's rank stands for it.
+    spawned = {spawn.pool for branch in branches for spawn in branch.spawns}
+    ranks = {
+        pool.template.rank
+        for number, pool in enumerate(network.pools)
+        if number in spawned or any(network.automata[slot.automaton] is automaton for slot in all_slots(pool))
+    }
+    heard = [Counter(edge.action for edge in place.edges if edge.listens) for place in automaton.locations]
     return AutomatonFootprint(
-        frozenset(leaf for leaf in read if isinstance(leaf, Read | At)),
-        frozenset(update.variable for edge in edges for branch in edge.branches for update in branch.updates),
+        frozenset(leaf for leaf in read if isinstance(leaf, Read | At)).union(map(Read, ranks)),
+        frozenset(update.variable for branch in branches for update in branch.updates) | ranks,
         frozenset(edge.action for edge in edges if edge.action and not edge.listens),
         frozenset(edge.action for edge in edges if edge.action and edge.listens),
+        frozenset(action for counts in heard for action, count in counts.items() if action and count > 1),
     )
 
 
@@ -55,6 +67,9 @@ class Dependencies:
                 self.leaders[action].add(index)
             for action in mine.listens:
                 self.listeners[action].add(index)
+        for slot in (slot for pool in network.pools for slot in all_slots(pool)):
+            for variable in slot.variables:
+                self.writers[variable].add(slot.automaton)
 
     def sources(self, *expressions: Expression) -> set[int]:
         """Returns the automata whose steps can change the value of the expressions."""
@@ -79,7 +94,7 @@ class Dependencies:
             seen.update(reads, actions)
             near = self.sources(*reads).union(*(self.leaders[action] for action in actions))
             if with_listeners:
-                near = near.union(*(self.listeners[action] for action in actions))
+                near |= {each for a in actions for each in self.listeners[a] if a in self.footprints[each].doubles}
             pending += near - found
             found |= near
         return found
@@ -96,7 +111,10 @@ def needed_automata(task: Task, dependencies: Dependencies) -> set[int]:
     """Returns the task's cone of influence, or all automata if the cone is empty."""
     actions = [item.action for item in interest(task.measure).items if item.action]
     actions += [action for rule in (task.adversary.rules if task.adversary else ()) for action in rule.actions]
+    actions += task.each.actions if task.each else ()
     seeds = dependencies.sources(*watched(task)).union(*(dependencies.leaders[action] for action in actions))
+    if task.each and task.each.pool is not None:
+        seeds.add(task.network.pools[task.each.pool].template.automaton)
     # A listener with two edges doubles the steps among which an adversary shares its weight.
     needed = dependencies.cone(seeds, with_listeners := task.adversary is not None)
     if others := may_step_at_opening(task, needed) - needed:

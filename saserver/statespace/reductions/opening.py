@@ -33,7 +33,7 @@ def _atoms(clock: Clock, unknown: Fraction) -> list[Fraction]:
     """Returns the clock's positive atoms. A law that reads the state may have any, so `unknown` stands for them."""
     if clock.law.family in CONTINUOUS_FAMILIES:
         return []
-    if ClockLaw(clock).inputs:
+    if ClockLaw(clock).inputs or clock.speed:
         return [unknown]
     return [point for point in distributions.build(clock.law).support.points if point]
 

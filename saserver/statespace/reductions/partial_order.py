@@ -27,6 +27,7 @@ class PartialOrderReduction:
         self._is_off = task.adversary is not None or any(isinstance(leaf, LastAction | Deadlock) for leaf in seen)
         self._is_off |= bool(may_step_at_opening(task, range(len(task.network.automata))))
         self._rewarded = {item.action for item in interest(task.measure).items if item.action}
+        self._rewarded |= task.each.actions if task.each else set()
         self._readers: dict[Expression, set[int]] = defaultdict(set)
         for index, read in [(_MEASURE, seen), *enumerate(mine.reads for mine in dependencies.footprints)]:
             for leaf in read:

@@ -1,6 +1,7 @@
 """Liveness analysis of clocks, and the distribution from which each clock is sampled."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
@@ -11,7 +12,7 @@ from saserver.distributions.base import Distribution
 from saserver.distributions.composition import split_at_zero
 from saserver.model.automata import Automaton, Clock, Law
 from saserver.model.evaluation import placed, substitute
-from saserver.model.expressions import Constant, Expression, Time, leaves
+from saserver.model.expressions import ONE, Constant, Number, Operation, Time, leaves
 from saserver.statespace.step.readers import reader
 from saserver.statespace.step.state import State
 
@@ -46,39 +47,33 @@ def exponential(rate: Fraction | int) -> Distribution:
 
 
 class ClockLaw:
-    """A clock's distribution in each state where it is set."""
+    """A clock's distribution in each state where it is set. With a `speed`, it is that of the time that it takes."""
 
-    def __init__(self, clock: Clock) -> None:
-        self._law = clock.law
-        self.inputs = tuple(dict.fromkeys(leaf for leaf in leaves(*clock.law.expressions()) if leaf != Time()))
-        self._readers = [reader(leaf) for leaf in self.inputs]
-        self._known: dict[tuple[int, ...], tuple[Fraction, Distribution | None]] = {}
+    def __init__(self, clock: Clock, speed: Callable[[State], Number] | None = None) -> None:
+        self._law, self._speed = clock.law, speed
+        read = leaves(*clock.law.expressions(), *filter(None, [speed and clock.speed]))
+        self.inputs = tuple(dict.fromkeys(leaf for leaf in read if leaf != Time()))
+        self._leaves = tuple(dict.fromkeys(leaf for leaf in leaves(*clock.law.expressions()) if leaf != Time()))
+        self._readers = [reader(leaf) for leaf in self._leaves]
+        self._known: dict[tuple[Number, ...], tuple[Fraction, Distribution | None]] = {}
 
     def split(self, state: State) -> tuple[Fraction, Distribution | None]:
-        """Returns the probability of 0, and the distribution conditioned on a positive value."""
-        readings = tuple([read(state) for read in self._readers])
+        """Returns the probability of 0, and the distribution conditioned on a positive value. A pause has none."""
+        readings = (self._speed(state) if self._speed else 1, *[read(state) for read in self._readers])
         if readings not in self._known:
             if len(self._known) > _MOST_LAWS_KEPT:
                 self._known.clear()
-            known = dict(zip(self.inputs, map(Constant, readings), strict=True))
             try:
-                law = distributions.build(_fixed(self._law, known) if known else self._law)
+                zero, rest = split_at_zero(distributions.build(self._fixed(*readings)))
             except ModelError as fault:
                 raise placed(fault, self._law.span) from None
-            self._known[readings] = split_at_zero(law)
+            self._known[readings] = zero, rest if readings[0] else None
         return self._known[readings]
 
-
-def _fixed(law: Law, known: dict[Expression, Constant]) -> Law:
-    def fix(expression: Expression) -> Expression:
-        return substitute(expression, lambda leaf: known.get(leaf, leaf))
-
-    return replace(
-        law,
-        arguments=tuple((name, fix(value)) for name, value in law.arguments),
-        table=tuple(tuple(map(fix, row)) for row in law.table),
-        components=tuple((fix(weight), _fixed(component, known)) for weight, component in law.components),
-        shift=law.shift and fix(law.shift),
-        low=law.low and fix(law.low),
-        high=law.high and fix(law.high),
-    )
+    def _fixed(self, speed: Number, *readings: Number) -> Law:
+        law, known = self._law, dict(zip(self._leaves, map(Constant, readings), strict=True))
+        if speed not in (0, 1):
+            law = replace(law, scale=Operation("/", (law.scale or ONE, Constant(speed))))
+        if law is self._law and not known:
+            return law
+        return law.mapped(lambda expression: substitute(expression, lambda leaf: known.get(leaf, leaf)))

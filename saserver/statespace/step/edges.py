@@ -24,7 +24,7 @@ class PreparedBranch:
         self.enters = branch.target is not None
         self.target = source if branch.target is None else branch.target
         self.weight = reader(branch.weight)
-        self.span = branch.span
+        self.span, self.spawns = branch.span, branch.spawns
         self.writes: tuple[Write, ...] = tuple(
             (update.variable, reader(update.value), variables[update.variable], update) for update in branch.updates
         )
@@ -81,20 +81,22 @@ class PreparedEdge:
 class Assignment:
     """A step's simultaneous updates. Calling it with a valuation returns the variables' new values."""
 
-    __slots__ = ("may_conflict", "writes")
+    __slots__ = ("discarded", "may_conflict", "writes")
 
-    def __init__(self, writes: tuple[Write, ...]) -> None:
-        self.writes = writes
+    def __init__(self, writes: tuple[Write, ...], discarded: tuple[Write, ...] = ()) -> None:
+        self.writes, self.discarded = writes, discarded  # The discarded ones are only checked for faults.
         self.may_conflict = len({write[0] for write in writes}) < len(writes)
 
     def __call__(self, valuation: Valuation) -> tuple[int, ...]:
         if self.may_conflict:
             self._require_agreement(valuation)
+        if self.discarded:
+            Assignment(self.discarded)(valuation)
         values = list(valuation[1])
         for index, read, variable, update in self.writes:
             value = read(valuation)
             if type(value) is not int or not variable.low <= value <= variable.high:
-                value = _whole_in_range(value, variable, update)
+                value = (_real if variable.is_real else _whole_in_range)(value, variable, update)
             values[index] = value
         return tuple(values)
 
@@ -110,6 +112,14 @@ class Assignment:
                 )
                 notes = [Note(other.span, "the other update")]
                 raise ModelError(diagnostic("conflicting-update", message, update.span, notes))
+
+
+def _real(value: Number, variable: Variable, update: Update) -> Number:
+    try:
+        return Fraction(float(value))
+    except OverflowError:
+        message = f"This sets `{variable.name}` to {show(value)}, which is too large for a real. Keep it below 1e308."
+        raise error("invalid-value", message, update.span) from None
 
 
 def _whole_in_range(value: Number, variable: Variable, update: Update) -> int:

@@ -1,12 +1,16 @@
 """What a step does to a state."""
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
+from saserver.model.automata import Spawn
 from saserver.statespace.step.choices import CERTAIN, Chooser, RandomisedChoice
 from saserver.statespace.step.edges import Assignment
+from saserver.statespace.step.items import Items
 from saserver.statespace.step.observer import NOTHING, Observer
+from saserver.statespace.step.pools import Change, Pools
 from saserver.statespace.step.state import State
 from saserver.statespace.step.steps import Step, combinations
 
@@ -22,27 +26,47 @@ class Effect(NamedTuple):
     step: Step = ()  # empty for a silent move, which changes only the status of clocks
 
 
-def effects(
-    state: State, choice: RandomisedChoice, chooser: Chooser, observer: Observer, observed: set[str]
-) -> list[Effect]:
-    """Returns the branches of a choice. The target records its action only if that is among the `observed` ones."""
-    found = []
-    for share, step in choice:
-        action = step[0].edge.action
-        reward = observer.step_reward(action, (*state[:3], False))
-        for weighted in combinations([part.weighted_branches(state) for part in step], step[0].edge.span):
-            weights = [weight for weight, _ in weighted if weight != 1]
-            probability = math.prod(weights, start=share) if weights else share
-            locations, history = list(state.locations), state.history
-            expired, sets = state.expired, frozenset[int]()
-            for part, (_, branch) in zip(step, weighted, strict=True):
-                locations[part.automaton] = branch.target
-                history = chooser.after_leaving(history, part) if branch.enters else history
-                expired, sets = expired - branch.ends, sets | branch.sets
-            target = State(tuple(locations), state.values, action if action in observed else None, history, expired)
-            writes = tuple([write for _, branch in weighted for write in branch.writes])
-            found.append(Effect(probability, target, Assignment(writes) if writes else None, sets, reward, step))
-    return found
+class Effects(NamedTuple):
+    """Calling it returns the branches of a choice. A target records its action only if that is `observed`."""
+
+    chooser: Chooser
+    observer: Observer
+    observed: set[str]
+    pools: Pools | None
+    items: Items | None
+
+    def __call__(self, state: State, choice: RandomisedChoice) -> list[Effect]:
+        found = []
+        for share, step in choice:
+            action = self.items.seen_action(step, state.follows) if self.items else step[0].edge.action
+            counts = not self.items or state.follows
+            reward = self.observer.step_reward(action, (*state[:3], False)) if counts else NOTHING
+            for weighted in combinations([part.weighted_branches(state) for part in step], step[0].edge.span):
+                weights = [weight for weight, _ in weighted if weight != 1]
+                probability = math.prod(weights, start=share) if weights else share
+                locations, history = list(state.locations), state.history
+                expired, sets = state.expired, frozenset[int]()
+                for part, (_, branch) in zip(step, weighted, strict=True):
+                    locations[part.automaton] = branch.target
+                    history = self.chooser.after_leaving(history, part) if branch.enters else history
+                    expired, sets = expired - branch.ends, sets | branch.sets
+                change = Change(locations, expired, sets, tuple([w for _, branch in weighted for w in branch.writes]))
+                spawning = [(p.automaton, b.spawns) for p, (_, b) in zip(step, weighted, strict=True) if b.spawns]
+                told = action if action in self.observed else None
+                for (locations, expired, sets, writes, discarded), follows in self._ways(state, step, change, spawning):
+                    target = State(tuple(locations), state.values, told, history, expired, follows=follows)
+                    update = Assignment(writes, discarded) if writes or discarded else None
+                    found.append(Effect(probability, target, update, sets, reward, step))
+        return found
+
+    def _ways(
+        self, state: State, step: Step, change: Change, spawning: list[tuple[int, tuple[Spawn, ...]]]
+    ) -> Iterator[tuple[Change, bool]]:
+        """Yields the branch itself, and then a copy that follows each item that it begins."""
+        spawns = self.pools.in_order_of_birth(state, spawning) if self.pools else []
+        begun = self.items.begun(step, spawns) if self.items and not state.follows else []
+        for item, follows in ((None, state.follows), *((item, True) for item in begun)):
+            yield self.pools.settled(state, step, change, spawns, item) if self.pools else change, follows
 
 
 def zero_effects(state: State, clock: int, mass_at_zero: Fraction) -> list[Effect]:

@@ -8,7 +8,17 @@ from saserver.diagnostics import error
 from saserver.limits import LARGEST
 from saserver.model.arithmetic import show
 from saserver.model.expressions import FALSE, TRUE, Expression
-from saserver.model.measures import LongRun, Measure, Quantile, RewardAt, RewardBy, RewardItem, RewardUntil, Until
+from saserver.model.measures import (
+    LongRun,
+    Measure,
+    Quantile,
+    RewardAt,
+    RewardBy,
+    RewardItem,
+    RewardUntil,
+    TotalReward,
+    Until,
+)
 from saserver.statespace.step.readers import Reader, Valuation, reader
 
 NOTHING = Fraction(0)
@@ -38,7 +48,7 @@ def interest(measure: Measure) -> Interest:
             return Interest(safe, goal)
         case RewardUntil(reward, goal):
             return Interest(goal=goal, items=reward.items)
-        case RewardBy(reward) | RewardAt(reward) | LongRun(reward):
+        case RewardBy(reward) | RewardAt(reward) | LongRun(reward) | TotalReward(reward):
             return Interest(items=reward.items)
 
 

@@ -2,17 +2,19 @@
 
 import operator
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 from saserver.diagnostics import ModelError
 from saserver.model.arithmetic import OPERATORS, selected
 from saserver.model.evaluation import placed
-from saserver.model.expressions import At, Constant, Deadlock, Expression, LastAction, Operation, Read
+from saserver.model.expressions import At, Constant, Deadlock, Expression, LastAction, Now, Operation, Read, leaves
 
 # A valuation is a State or, where an expression may read `deadlock`, the tuple (locations, values, action, deadlock).
 Valuation = Sequence[Any]
 Reader = Callable[[Valuation], Any]
 
+_FEW_TERMS = 8
 _INFALLIBLE: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -35,12 +37,35 @@ def reader(expression: Expression) -> Reader:
             return lambda valuation: valuation[2] == action
         case Deadlock():
             return lambda valuation: valuation[3]
+        case Now():
+            return lambda valuation: valuation.now  # type: ignore[attr-defined]
+        case Operation("+", operands) if len(operands) > _FEW_TERMS:
+            return _long_sum(expression, id(expression))
         case Operation(name, (Read(variable), Constant(value))) if name in _INFALLIBLE:
             combine = _INFALLIBLE[name]
             return lambda valuation: combine(valuation[1][variable], value)
         case Operation():
             return _operation(expression, [reader(operand) for operand in expression.operands])
     raise TypeError(f"{expression} has no value in a state")
+
+
+@lru_cache(maxsize=256)
+def _long_sum(operation: Operation, identity: int) -> Reader:
+    """Every slot of a pool may read one sum over all of them, so it is worked out once for a state.
+
+    `identity` tells equal sums apart, since their faults have different places.
+    """
+    read, latest = _operation(operation, list(map(reader, operation.operands))), [((None, None), 0)]
+    if not all(isinstance(leaf, Read | At) for leaf in leaves(operation)):
+        return read
+
+    def remembering(valuation: Valuation) -> Any:
+        (locations, values), total = latest[0]
+        if valuation[0] is not locations or valuation[1] is not values or type(values) is not tuple:
+            latest[0] = (valuation[0], valuation[1]), (total := read(valuation))
+        return total
+
+    return remembering
 
 
 def _operation(operation: Operation, parts: list[Reader]) -> Reader:

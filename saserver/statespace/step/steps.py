@@ -10,6 +10,7 @@ from saserver.diagnostics import Span
 from saserver.limits import Exceeded
 from saserver.model.automata import Network
 from saserver.model.expressions import Number
+from saserver.model.pools import all_slots
 from saserver.statespace.step.clocks import live_clocks
 from saserver.statespace.step.edges import PreparedBranch, PreparedEdge
 from saserver.statespace.step.state import State
@@ -55,7 +56,8 @@ class Synchroniser:
         self._network = network
         self.active = sorted(active)
         self.live = {index: live_clocks(network.automata[index]) for index in self.active}
-        self.partners: dict[str, set[int]] = defaultdict(set)
+        self.partners: dict[str, set[int]] = defaultdict(set)  # A pool is one partner, which its template stands for.
+        self._templates = {s.automaton: pool.template.automaton for pool in network.pools for s in all_slots(pool)}
         self._parts: dict[tuple[int, int], list[PreparedEdge]] = {}
         # This caches each unsynchronised edge's transition, which is the same in all states until a clock expires.
         self._lone: dict[PreparedEdge, Transition] = {}
@@ -63,7 +65,7 @@ class Synchroniser:
             for location in network.automata[index].locations:
                 for edge in location.edges:
                     if edge.action and not edge.listens:
-                        self.partners[edge.action].add(index)
+                        self.partners[edge.action].add(self._templates.get(index, index))
 
     def parts(self, automaton: int, source: int) -> list[PreparedEdge]:
         if (automaton, source) not in self._parts:
@@ -103,10 +105,13 @@ class Synchroniser:
                     transitions.append(known)
                     continue
             partners = self.partners.get(action, set()) if isinstance(action, str) else parts_of.keys()
-            if not partners or not partners <= parts_of.keys():
+            if self._templates and isinstance(action, str):
+                needed, listeners = self._with_pools(parts_of, partners)
+            else:
+                needed = [parts for index, parts in parts_of.items() if index in partners]
+                listeners = tuple([parts for index, parts in parts_of.items() if index not in partners])
+            if not partners or len(needed) < len(partners):
                 continue
-            needed = [parts for index, parts in parts_of.items() if index in partners]
-            listeners = tuple([parts for index, parts in parts_of.items() if index not in partners])
             for step in zip(needed[0]) if len(needed) == 1 else combinations(needed, needed[0][0].edge.span):
                 if all(part.edge.listens for part in step):
                     continue
@@ -114,10 +119,27 @@ class Synchroniser:
                 event = Event(rated, math.prod([part.rate(state) for part in rated])) if rated else None
                 if event is None or event.rate:
                     waits_for = frozenset().union(*[part.clocks for part in step]) - state.expired
-                    transitions.append(Transition(step, waits_for, event, listeners))
-                    if len(parts_of) == 1 and waits_for == step[0].clocks and step[0].has_fixed_rate:
+                    joining = _without_takers(listeners, step) if self._templates else listeners
+                    transitions.append(Transition(step, waits_for, event, joining))
+                    if len(parts_of) == 1 and not listeners and waits_for == step[0].clocks and step[0].has_fixed_rate:
                         self._lone[step[0]] = transitions[-1]
         return transitions
+
+    def _with_pools(
+        self, parts_of: dict[int, list[PreparedEdge]], partners: Collection[int]
+    ) -> tuple[list[list[PreparedEdge]], tuple[list[PreparedEdge], ...]]:
+        """Returns the edges of each partner and each listener. One instance takes a step, and any other may listen."""
+        takers, listeners = defaultdict(list), []
+        for index, parts in parts_of.items():
+            party = self._templates.get(index, index)
+            may_listen = index in self._templates or party not in partners
+            takers[party] += [part for part in parts if not (may_listen and part.edge.listens)]
+            listeners.append([part for part in parts if may_listen and part.edge.listens])
+        return [takers[party] for party in sorted(takers) if takers[party]], tuple(filter(None, listeners))
+
+
+def _without_takers(listeners: tuple[list[PreparedEdge], ...], step: Step) -> tuple[list[PreparedEdge], ...]:
+    return tuple([parts for parts in listeners if all(part.automaton != parts[0].automaton for part in step)])
 
 
 def events(transitions: Iterable[Transition]) -> tuple[Event, ...]:

@@ -7,22 +7,27 @@ A *silent* move is no step of the model. It only decides whether a clock was set
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from saserver.diagnostics import ModelError
 from saserver.distributions.base import Distribution
+from saserver.model.automata import Variable
 from saserver.model.expressions import LastAction, leaves
 from saserver.statespace.reductions import confluence
 from saserver.statespace.reductions.cone_of_influence import Dependencies, needed_automata, watched
 from saserver.statespace.reductions.partial_order import PartialOrderReduction
+from saserver.statespace.reductions.reals import real_read
 from saserver.statespace.step import steps
-from saserver.statespace.step.choices import CERTAIN, Chooser
+from saserver.statespace.step.choices import CERTAIN, Chooser, RandomisedChoice
 from saserver.statespace.step.clocks import ClockLaw
 from saserver.statespace.step.edges import Assignment
-from saserver.statespace.step.effects import Effect, effects, label, zero_effects
+from saserver.statespace.step.effects import Effect, Effects, label, zero_effects
+from saserver.statespace.step.items import Items
 from saserver.statespace.step.observer import NOTHING, Observer, View, interest
+from saserver.statespace.step.pools import Pools
+from saserver.statespace.step.speeds import Speeds
 from saserver.statespace.step.state import State, describe
 from saserver.statespace.step.steps import Event, Step, Synchroniser, Transition
 from saserver.statespace.task import Task
@@ -48,18 +53,37 @@ class Move(NamedTuple):
     outcomes: tuple[Outcome, ...]
 
 
-class System:
-    """The successor function of a task. Unless `whole` is set, automata outside the cone of influence never move."""
+def _initial(variable: Variable) -> Any:
+    return Fraction(float(variable.initial)) if variable.is_real and variable.initial else int(variable.initial)
 
-    def __init__(self, task: Task, whole: bool = False) -> None:
+
+class System:
+    """The successor function of a task. Unless `whole` is set, automata outside the cone of influence never move.
+
+    With `literal`, an instance keeps its slot, no item is followed, and a clock is set only where the model says so,
+    with a law that leaves out its speed.
+    """
+
+    def __init__(self, task: Task, whole: bool = False, literal: bool = False) -> None:
         self.task, self.network = task, task.network
         self._dependencies = Dependencies(task.network)
         active = range(len(task.network.automata)) if whole else needed_automata(task, self._dependencies)
         self.synchroniser = Synchroniser(task.network, active)
         self.observer = Observer(interest(task.measure))
-        self.laws = [ClockLaw(clock) for clock in task.network.clocks]
+        self.real = real_read(task, self._dependencies, set(active))  # If it has one, the states cannot be listed.
+        self.speeds = speeds = Speeds(task.network, self.synchroniser.live)
+        timed = frozenset() if literal else speeds.clocks - speeds.varying
+        self.laws = [
+            ClockLaw(clock, partial(speeds.of, index) if index in timed else None)
+            for index, clock in enumerate(task.network.clocks)
+        ]
+        self._resampled = speeds.resampled & timed
         self._chooser = Chooser(task.adversary)
-        self._observed = {leaf.action for leaf in leaves(*watched(task)) if isinstance(leaf, LastAction)}
+        observed = {leaf.action for leaf in leaves(*watched(task)) if isinstance(leaf, LastAction)}
+        may_move = None if literal else cache(speeds.is_memoryless)
+        self.pools = Pools(task.network, self.synchroniser.live, may_move) if task.network.pools else None
+        self.items = Items(task.network, task.each) if task.each and not literal else None
+        self._effects = Effects(self._chooser, self.observer, observed, self.pools, self.items)
         self._confluence = confluence.Confluence(self._instant_options, self._ending)
         self._transitions: tuple[State | None, list[Transition]] = (None, [])
 
@@ -70,12 +94,15 @@ class System:
     @cached_property
     def start(self) -> Outcome:
         locations = tuple(automaton.initial for automaton in self.network.automata)
-        values = tuple(int(variable.initial) for variable in self.network.variables)
+        values = tuple(_initial(variable) for variable in self.network.variables)
         state = State(locations, values, history=self._chooser.no_history)
         return self._outcome(state, Effect(CERTAIN, state, sets=self.synchroniser.held(state)))
 
-    def running(self, state: State) -> frozenset[int]:
+    def unexpired(self, state: State) -> frozenset[int]:
         return self.synchroniser.held(state) - state.expired
+
+    def running(self, state: State) -> frozenset[int]:
+        return self.unexpired(state) - self._paused(state)
 
     def expire(self, state: State, clocks: Iterable[int]) -> State:
         """Returns the state after these clocks expire together. Path formulas do not count this as a new state."""
@@ -83,11 +110,22 @@ class System:
 
     def transitions(self, state: State) -> list[Transition]:
         if state is not self._transitions[0]:  # Callers often ask about the same state several times in a row.
-            self._transitions = state, self.synchroniser.transitions(state)
+            found = [] if self.items and self.items.has_left(state) else self.synchroniser.transitions(state)
+            if paused := self._paused(state):
+                found = [transition for transition in found if paused.isdisjoint(transition.waits_for)]
+            self._transitions = state, found
         return self._transitions[1]
 
     def view(self, state: State) -> View:
+        if self.items and not state.follows:
+            return View(True, False, False, not self.transitions(state), NOTHING)
         return self.observer.view((*state[:3], not self.transitions(state)))
+
+    def enabled(self, state: State, event: Event | None, transitions: list[Transition] | None = None) -> list[Step]:
+        """Returns the steps that can be taken at once, or when `event` fires."""
+        transitions = self.transitions(state) if transitions is None else transitions
+        found = steps.enabled_steps(transitions, state.expired, event)
+        return self.pools.oldest_first(state, found) if self.pools else found
 
     def events(self, state: State) -> tuple[Event, ...]:
         """Returns the Markovian events that can fire while time passes."""
@@ -107,11 +145,10 @@ class System:
         """Returns one move for each enabled step, ignoring the adversary and the reductions."""
         if state.maybe_zero:
             return self.moves(state)
-        enabled = steps.enabled_steps(self.transitions(state), state.expired, event)
-        return self._moves(state, [self.effects(state, step) for step in enabled])
+        return self._moves(state, [self.effects(state, step) for step in self.enabled(state, event)])
 
     def effects(self, state: State, step: Step) -> list[Effect]:
-        return effects(state, ((CERTAIN, step),), self._chooser, self.observer, self._observed)
+        return self._effects_of(state, ((CERTAIN, step),))
 
     def needed(self, enabled: list[Step]) -> list[Step]:
         """Returns the ample set of the enabled steps: either one step or all of them."""
@@ -127,11 +164,8 @@ class System:
         if state.maybe_zero:
             clock = min(state.maybe_zero)
             return [zero_effects(state, clock, self.laws[clock].split(state)[0])]
-        enabled = steps.enabled_steps(
-            self.transitions(state) if transitions is None else transitions, state.expired, event
-        )
-        randomised = self._chooser.options(state, self.needed(enabled))
-        return [effects(state, choice, self._chooser, self.observer, self._observed) for choice in randomised]
+        randomised = self._chooser.options(state, self.needed(self.enabled(state, event, transitions)))
+        return [self._effects_of(state, choice) for choice in randomised]
 
     def hides_zero(self, state: State) -> bool:
         """Tells whether the state's silent move may set a clock to 0 without enabling a step that reveals it."""
@@ -159,6 +193,15 @@ class System:
         where = f" in {self.describe(state)}," if state else ""
         path = f"by the path: {', '.join(shown)}" if shown else "at the start"
         return ModelError(*(replace(d, message=f"{d.message} It happens{where} {path}.") for d in fault.diagnostics))
+
+    def _paused(self, state: State) -> frozenset[int]:
+        return self.speeds.paused(self.synchroniser.held(state), state) if self.speeds.clocks else self.speeds.clocks
+
+    def _effects_of(self, state: State, choice: RandomisedChoice) -> list[Effect]:
+        found = self._effects(state, choice)
+        if not self._resampled:
+            return found
+        return [each._replace(sets=each.sets | (self._resampled & self.unexpired(each.target))) for each in found]
 
     def _moves(self, state: State, options: list[list[Effect]]) -> tuple[Move, ...]:
         return tuple(Move(label(option), tuple([self._outcome(state, e) for e in option])) for option in options)

@@ -1,0 +1,44 @@
+"""What a task may have that only some methods take."""
+
+from enum import Flag, auto
+
+from saserver.engines.obstacles import Cause, Obstacle, obstacle
+from saserver.model.measures import TotalReward
+from saserver.statespace.step.system import System
+from saserver.statespace.task import Task
+
+
+class Feature(Flag):
+    POOL = auto()
+    SPEED = auto()
+    VARYING_SPEED = auto()  # of a clock with memory, while it runs
+    REAL = auto()
+    ITEMS = auto()
+    TOTAL_REWARD = auto()
+
+
+PLAIN = Feature(0)
+LISTED = Feature.POOL | Feature.SPEED  # `System` hides these from a method that takes all its steps from there
+BEYOND_GUARANTEES = Feature.VARYING_SPEED | Feature.REAL
+
+
+def features(task: Task) -> dict[Feature, Obstacle]:
+    """Returns those in the cone of influence, the gravest first, each with the obstacle that it may be."""
+    network, found = task.network, {}
+    if network.pools or any(each.speed for each in network.clocks) or any(each.is_real for each in network.variables):
+        system = System(task)
+        if system.real:
+            found[Feature.REAL] = obstacle(Cause.REAL, variable=system.real)
+        for feature, cause, clocks in (
+            (Feature.VARYING_SPEED, Cause.VARYING_SPEED, system.speeds.varying),
+            (Feature.SPEED, Cause.SPEED, system.speeds.clocks),
+        ):
+            if clocks:
+                found[feature] = obstacle(cause, network.clocks[min(clocks)].name)
+        if any(pool.template.automaton in system.synchroniser.active for pool in network.pools):
+            found[Feature.POOL] = obstacle(Cause.POOL)
+    if task.each:
+        found[Feature.ITEMS] = obstacle(Cause.ITEMS)
+    if isinstance(task.measure, TotalReward):
+        found[Feature.TOTAL_REWARD] = obstacle(Cause.TOTAL_REWARD)
+    return found

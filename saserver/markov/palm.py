@@ -15,7 +15,7 @@ from scipy.sparse import csr_array, eye_array
 from saserver.markov.factors import Factoriser, Unsolved, factorised
 from saserver.markov.process import marked
 from saserver.monitor import Monitor
-from saserver.numerics.arrays import Floats, Indices, Ranges
+from saserver.numerics.arrays import Floats, Indices, Mask, Ranges
 from saserver.numerics.rounding import EPSILON, UNDERFLOW, widened
 
 _MOST_NODES_IN_PROCESS = 5000
@@ -28,11 +28,14 @@ class Transitions(NamedTuple):
     targets: Indices
     weights: Ranges
 
+    def only(self, kept: Mask) -> "Transitions":
+        return Transitions(self.sources[kept], self.targets[kept], self.weights[:, kept])
+
 
 def palm_distribution(
     chain: Transitions, marks: Transitions, classes: Indices, memory: int, monitor: Monitor
-) -> tuple[Indices, Ranges]:
-    """Returns the targets of the marks in closed classes, with bounds on their shares. Raises Unsolved.
+) -> Ranges:
+    """Bounds the share of each target of the marks in closed classes, in ascending order. Raises Unsolved.
 
     `classes` numbers each node's closed class from 0, and is −1 for a transient node. The chain starts in node 0, and
     each class counts by the probability of ending in it. A mark's weight is its mean number for a visit to its source.
@@ -50,7 +53,7 @@ def palm_distribution(
         by_class = np.lexsort((-often, classes))
         references = by_class[np.searchsorted(classes[by_class], np.arange(count))]
         is_cut = marked(size, references)[chain.targets]
-        matrices = _transposed(Transitions(*(part[..., ~is_cut] for part in chain)), size)
+        matrices = _transposed(chain.only(~is_cut), size)
         solve, terms = solver(matrices[0]), int(np.bincount(chain.targets).max()) + 2
         visits = _enclosed(solve, matrices, marked(size, references).astype(float), terms)
         chances = np.ones((2, 1))
@@ -58,12 +61,12 @@ def palm_distribution(
             before = _enclosed(solve, matrices, (np.arange(size) == 0).astype(float), terms)
             arriving = before[:, chain.sources[is_cut]] * chain.weights[:, is_cut]
             chances = _summed(classes[chain.targets[is_cut]], arriving, count)
-    sources, targets, weights = (part[..., classes[marks.sources] >= 0] for part in marks)
+    sources, targets, weights = marks.only(classes[marks.sources] >= 0)
     flows, own = widened(visits[:, sources] * weights), classes[sources]
     with np.errstate(divide="ignore", over="ignore"):
         shares = widened(flows / _summed(own, flows, count)[::-1, own] * chances[:, own], 2)
     nodes, places = np.unique(targets, return_inverse=True)
-    return nodes, np.minimum(_summed(places, shares, len(nodes)), 1)
+    return np.minimum(_summed(places, shares, len(nodes)), 1)
 
 
 def _transposed(chain: Transitions, size: int) -> list[csr_array]:

@@ -33,7 +33,7 @@ class Background:
     def shares(self, tolerance: float, options: Options, context: Context) -> Ranges:
         """Returns bounds on the share of the items that begin in each of the `starts`. Raises Unsolved."""
         chain, marks = _split(embedded(self.graph, tolerance, context), self.follows)
-        return palm_distribution(chain, marks, self.classes, options.max_memory, context)[1]
+        return palm_distribution(chain, marks, self.classes, options.max_memory, context)
 
 
 def background(task: Task, options: Options, context: Context) -> Background:

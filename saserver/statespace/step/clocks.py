@@ -13,6 +13,7 @@ from saserver.distributions.composition import split_at_zero
 from saserver.model.automata import Automaton, Clock, Law
 from saserver.model.evaluation import placed, substitute
 from saserver.model.expressions import ONE, Constant, Number, Operation, Time, leaves
+from saserver.statespace.step.floats import Real
 from saserver.statespace.step.readers import reader
 from saserver.statespace.step.state import State
 
@@ -46,6 +47,10 @@ def exponential(rate: Fraction | int) -> Distribution:
     return distributions.build(Law("exponential", (("rate", Constant(rate)),)))
 
 
+def _exact(value: Number) -> Number:
+    return Fraction(value) if type(value) is Real else value
+
+
 class ClockLaw:
     """A clock's distribution in each state where it is set. With a `speed`, it is that of the time that it takes."""
 
@@ -71,9 +76,9 @@ class ClockLaw:
         return self._known[readings]
 
     def _fixed(self, speed: Number, *readings: Number) -> Law:
-        law, known = self._law, dict(zip(self._leaves, map(Constant, readings), strict=True))
+        law, known = self._law, {leaf: Constant(_exact(it)) for leaf, it in zip(self._leaves, readings, strict=True)}
         if speed not in (0, 1):
-            law = replace(law, scale=Operation("/", (law.scale or ONE, Constant(speed))))
+            law = replace(law, scale=Operation("/", (law.scale or ONE, Constant(_exact(speed)))))
         if law is self._law and not known:
             return law
         return law.mapped(lambda expression: substitute(expression, lambda leaf: known.get(leaf, leaf)))

@@ -8,11 +8,15 @@ from saserver import limits
 from saserver.diagnostics import ModelError, Note, diagnostic, error
 from saserver.model.arithmetic import show
 from saserver.model.automata import Automaton, Branch, Edge, Update, Variable
+from saserver.model.evaluation import placed
 from saserver.model.expressions import TRUE, Constant, Number
+from saserver.statespace.step.floats import Real
 from saserver.statespace.step.readers import Reader, Valuation, reader
 from saserver.statespace.step.state import location_name
 
 Write = tuple[int, Reader, Variable, Update]
+
+_REAL_SLACK = Fraction(1, 10**12)  # by which weights that were worked out in floats may miss 1
 
 
 class PreparedBranch:
@@ -64,15 +68,17 @@ class PreparedEdge:
         """Returns the branches of positive probability, each with that probability."""
         if self._weighted is not None:
             return self._weighted
-        weighted = [(Fraction(branch.weight(valuation)), branch) for branch in self.branches]
+        read = [branch.weight(valuation) for branch in self.branches]
+        weighted = [(Fraction(weight), branch) for weight, branch in zip(read, self.branches, strict=True)]
         for weight, branch in weighted:
             if not 0 <= weight <= 1:
                 raise error(
                     "invalid-value", f"This probability is {show(weight)}, but must lie in [0, 1].", branch.span
                 )
-        if (total := sum(weight for weight, _ in weighted)) != 1:
+        slack = _REAL_SLACK if Real in map(type, read) else 0
+        if abs((total := sum(weight for weight, _ in weighted)) - 1) > slack:
             raise error("invalid-value", f"The branches sum to {show(total)}, but must sum to 1.", self.edge.span)
-        weighted = [(weight, branch) for weight, branch in weighted if weight]
+        weighted = [(weight / total, branch) for weight, branch in weighted if weight]
         if self._has_fixed_weights:
             self._weighted = weighted
         return weighted
@@ -95,7 +101,7 @@ class Assignment:
         values = list(valuation[1])
         for index, read, variable, update in self.writes:
             value = read(valuation)
-            if type(value) is not int or not variable.low <= value <= variable.high:
+            if type(value) is not int or not variable.low <= value <= variable.high or variable.is_real:
                 value = (_real if variable.is_real else _whole_in_range)(value, variable, update)
             values[index] = value
         return tuple(values)
@@ -116,10 +122,9 @@ class Assignment:
 
 def _real(value: Number, variable: Variable, update: Update) -> Number:
     try:
-        return Fraction(float(value))
-    except OverflowError:
-        message = f"This sets `{variable.name}` to {show(value)}, which is too large for a real. Keep it below 1e308."
-        raise error("invalid-value", message, update.span) from None
+        return Real(value)
+    except ModelError as fault:
+        raise placed(fault, update.span) from None
 
 
 def _whole_in_range(value: Number, variable: Variable, update: Update) -> int:

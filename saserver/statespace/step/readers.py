@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
@@ -9,6 +10,7 @@ from saserver.diagnostics import ModelError
 from saserver.model.arithmetic import OPERATORS, selected
 from saserver.model.evaluation import placed
 from saserver.model.expressions import At, Constant, Deadlock, Expression, LastAction, Now, Operation, Read, leaves
+from saserver.statespace.step.floats import Real
 
 # A valuation is a State or, where an expression may read `deadlock`, the tuple (locations, values, action, deadlock).
 Valuation = Sequence[Any]
@@ -38,7 +40,7 @@ def reader(expression: Expression) -> Reader:
         case Deadlock():
             return lambda valuation: valuation[3]
         case Now():
-            return lambda valuation: valuation.now  # type: ignore[attr-defined]
+            return lambda valuation: Real(valuation.now)  # type: ignore[attr-defined]
         case Operation("+", operands) if len(operands) > _FEW_TERMS:
             return _long_sum(expression, id(expression))
         case Operation(name, (Read(variable), Constant(value))) if name in _INFALLIBLE:
@@ -96,7 +98,14 @@ def _operation(operation: Operation, parts: list[Reader]) -> Reader:
                 lambda valuation: options[selected(index(valuation), first(valuation), len(options))](valuation),
             )
     apply = OPERATORS[operation.operator]
-    return _placing(operation, lambda valuation: apply(*[part(valuation) for part in parts]))
+
+    def applied(valuation: Valuation) -> Any:
+        operands = [part(valuation) for part in parts]
+        if Real not in map(type, operands) or operation.operator in ("floor", "ceil"):
+            return apply(*operands)
+        return Real(apply(*[Fraction(Real(operand)) for operand in operands]))
+
+    return _placing(operation, applied)
 
 
 def _placing(operation: Operation, read: Reader) -> Reader:

@@ -12,7 +12,7 @@ _MOST_PARTS_SHOWN = 12
 
 class State(NamedTuple):
     locations: tuple[int, ...]
-    values: tuple[int, ...]  # A real is held as the exact fraction of its float.
+    values: tuple[int, ...]  # A real variable holds a `floats.Real`.
     action: str | None = None  # the action of the latest step, if the measure or the adversary reads it
     history: tuple[tuple[int, ...], ...] = ()  # the locations last left, which the adversary's `after` reads
     expired: frozenset[int] = frozenset()

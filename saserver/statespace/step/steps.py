@@ -129,7 +129,7 @@ class Synchroniser:
         self, parts_of: dict[int, list[PreparedEdge]], partners: Collection[int]
     ) -> tuple[list[list[PreparedEdge]], tuple[list[PreparedEdge], ...]]:
         """Returns the edges of each partner and each listener. One instance takes a step, and any other may listen."""
-        takers, listeners = defaultdict(list), []
+        takers, listeners = defaultdict[int, list[PreparedEdge]](list), []
         for index, parts in parts_of.items():
             party = self._templates.get(index, index)
             may_listen = index in self._templates or party not in partners

@@ -24,6 +24,7 @@ from saserver.statespace.step.choices import CERTAIN, Chooser, RandomisedChoice
 from saserver.statespace.step.clocks import ClockLaw
 from saserver.statespace.step.edges import Assignment
 from saserver.statespace.step.effects import Effect, Effects, label, zero_effects
+from saserver.statespace.step.floats import Real
 from saserver.statespace.step.items import Items
 from saserver.statespace.step.observer import NOTHING, Observer, View, interest
 from saserver.statespace.step.pools import Pools
@@ -53,8 +54,8 @@ class Move(NamedTuple):
     outcomes: tuple[Outcome, ...]
 
 
-def _initial(variable: Variable) -> Any:
-    return Fraction(float(variable.initial)) if variable.is_real and variable.initial else int(variable.initial)
+def _initial(variable: Variable, is_read: bool) -> Any:
+    return Real(variable.initial) if variable.is_real and is_read else int(variable.initial)
 
 
 class System:
@@ -94,7 +95,7 @@ class System:
     @cached_property
     def start(self) -> Outcome:
         locations = tuple(automaton.initial for automaton in self.network.automata)
-        values = tuple(_initial(variable) for variable in self.network.variables)
+        values = tuple(_initial(variable, bool(self.real)) for variable in self.network.variables)
         state = State(locations, values, history=self._chooser.no_history)
         return self._outcome(state, Effect(CERTAIN, state, sets=self.synchroniser.held(state)))
 

@@ -1,7 +1,7 @@
 """Moves the spans of a translation's analysis back to the file that was translated."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass, replace
 from typing import Any, NamedTuple
 
 from saserver import semantics
@@ -65,10 +65,13 @@ def placed(
 
 def without_choices(analysis: Analysis) -> Analysis:
     """Returns the analysis of a `dtmc`, in which a formula that is asked later is under `uniform` too."""
-    return _ChainAnalysis(**{field.name: getattr(analysis, field.name) for field in fields(analysis)})
+    return recast(analysis, _ChainAnalysis)
 
 
-@dataclass(frozen=True, eq=False)
+def recast(analysis: Analysis, kind: type[Analysis]) -> Analysis:
+    return kind(**{field.name: getattr(analysis, field.name) for field in fields(analysis)})
+
+
 class _ChainAnalysis(Analysis):
     def read_formula(self, text: str) -> tuple[Property, bool, tuple[Diagnostic, ...]]:
         found, is_rounded, warnings = super().read_formula(text)

@@ -55,6 +55,8 @@ def _converted(node):
         case ast.Subscript(array, index):
             return {"op": "aa", "exp": _converted(array), "index": _converted(index)}
     name, arguments = node.func.id, list(map(_converted, node.args))
+    if name == "nondet":
+        return {"op": "nondet", "var": arguments[0], "exp": arguments[1]}
     if name in _NAMED:
         return _binary(_NAMED[name], *arguments) if arguments[1:] else {"op": name, "exp": arguments[0]}
     return (
@@ -142,18 +144,21 @@ def filtered(values, fun="values"):
     return {"op": "filter", "fun": fun, "states": {"op": "initial"}, "values": values}
 
 
-def reach(goal, end="max", **bounds):
-    given = {key.replace("_", "-"): expression(value) for key, value in bounds.items()}
-    return {"op": f"P{end}", "exp": {"op": "F", "exp": expression(goal), **({"time-bounds": given} if given else {})}}
+def members(**given):
+    return {key.replace("_", "-"): expression(value) for key, value in given.items()}
+
+
+def reach(goal, end="max", by="time", **bounds):
+    limit = {f"{by}-bounds": members(**bounds)} if bounds else {}
+    return {"op": f"P{end}", "exp": {"op": "F", "exp": expression(goal), **limit}}
 
 
 def mean(value, *accumulate, end="min", **until):
-    ends = {key.replace("_", "-"): expression(value) for key, value in until.items()}
     return {
         "op": f"E{end}",
         "exp": expression(value),
         **({"accumulate": list(accumulate)} if accumulate else {}),
-        **ends,
+        **members(**until),
     }
 
 

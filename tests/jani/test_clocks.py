@@ -44,6 +44,23 @@ def single(*edges, progress, variables=CLOCK, **ask):
         ("DiscreteUniform(0, 3)", 1 / 2, 3 / 2),
         ("1", 1, 1),
         ("1 + (Uniform(0, 2) if Uniform(0, 1) < 0.25 else 0)", 3 / 4, 5 / 4),
+        ("60 * Exponential(1)", 1 - math.exp(-1 / 60), 60),
+        ("(Uniform(2, 6) - 1) / 2", 1 / 4, 3 / 2),
+        ("2 * (Erlang(2, 3) + 0.25)", 1 - 1.75 * math.exp(-0.75), 11 / 6),
+        ("Weibull(2, 1) * 3", 1 - math.exp(-1 / 9), 3 * math.gamma(1.5)),
+        ("Rayleigh(1) * 2", 1 - math.exp(-1 / 8), 2 * math.sqrt(math.pi / 2)),
+        ("ChiSquared(2) / 2", 1 - math.exp(-1), 1),
+        ("Pareto(1, 3) / 2", 7 / 8, 3 / 4),
+        ("LogNormal(1, 0.5) / 2.718281828459045", 1 / 2, math.exp(1 / 8)),
+        ("2 * Triangular(0, 2, 1)", 1 / 8, 2),
+        ("min(DiscreteUniform(0, 3), 2) / 2", 1, 5 / 8),
+        ("max(0, Normal(0, 1))", (1 + math.erf(1 / math.sqrt(2))) / 2, 1 / math.sqrt(2 * math.pi)),
+        ("max(0, Normal(30, 1))", 0, 30),
+        ("min(Exponential(1), 2)", 1 - math.exp(-1), 1 - math.exp(-2)),
+        ("max(Exponential(1) - 1, 0)", 1 - math.exp(-2), math.exp(-1)),
+        ("2 * max(0.5, min(Uniform(-1, 3), 2))", 3 / 8, 2 * (3 / 16 + 15 / 32 + 1 / 2)),
+        ("min(max(Triangular(0, 2, 1), 1), 0.5) + 1", 0, 3 / 2),
+        ("min(Triangular(0, 2, 1), 1)", 1, 5 / 6),
     ],
 )
 def test_distributions(law, by_one, average):
@@ -57,6 +74,33 @@ def test_a_function_that_draws_again_truncates():
     other = function("fit", "s", "s if 0 <= s else fit(Normal(5, 1))", "real")
     assert_fault(delay("fit(Normal(0, 1))", functions=[other]), "unsupported", "function of a sample")
     assert_fault(delay("Normal(5, 1)"), "invalid-distribution", "can be negative", "draws again")
+
+
+def test_a_truncated_sample_may_be_scaled():
+    again = function("fit", "s", "s if 1 <= s and s <= 3 else fit(Uniform(0, 4))", "real")
+    assert_values(results_of(delay("fit(Uniform(0, 4)) / 2 + 0.25", functions=[again])), by=1 / 4, mean=5 / 4)
+
+
+def test_the_ends_of_a_clamp_may_read_the_state():
+    start = edge("a", "b", "c := 0; x := min(Exponential(n), n) @ 1; n := 2")
+    edges, progress = (start, edge("b", "end", "n := 3", guard="c >= x")), {"a": False, "b": "c <= x"}
+    found = results_of(single(*edges, progress=progress, p=mean(1, "time", reach="n == 3")))
+    assert_values(found, p=(1 - math.exp(-4)) / 2)
+
+
+@pytest.mark.parametrize(
+    ("law", "code", "words"),
+    [
+        ("-2 * Uniform(-2, -1)", "unsupported", "not positive"),
+        ("1 / Uniform(1, 2)", "unsupported", "calculation"),
+        ("min(Uniform(1, 2), Uniform(1, 2))", "unsupported", "calculation"),
+        ("min(Uniform(-1, 2), 1)", "invalid-distribution", "negative"),
+        ("min(Normal(5, 1), 9)", "invalid-distribution", "max(0, …)"),
+        ("max(0, Normal(5, -1))", "invalid-distribution", "above 0"),
+    ],
+)
+def test_a_calculation_that_gives_no_delay_is_refused(law, code, words):
+    assert_fault(delay(law), code, words)
 
 
 def test_a_sample_that_starts_at_0_has_expired():

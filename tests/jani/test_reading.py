@@ -187,11 +187,11 @@ def test_the_forms_of_properties():
 @pytest.mark.parametrize(
     ("question", "words"),
     [
-        (filtered({"op": "Pmax", "exp": {"op": "F", "exp": True, "step-bounds": {"upper": 3}}}), "step-bounds"),
+        (filtered(mean(1, "steps", step_instant=3)), "step-instant"),
         (filtered(reach(True)) | {"states": True}, "other states"),
         (filtered(reach(True), "argmax"), "argmax"),
-        (filtered(reach({"op": ">", "left": reach(True), "right": 0})), "within"),
-        (filtered({"op": "/", "left": reach(True), "right": 2}), "calculating"),
+        (filtered(reach({"op": ">", "left": reach(True), "right": reach(False)})), "within"),
+        (filtered({"op": "sgn", "exp": reach(True)}), "calculation"),
         (filtered(mean(-1, "steps", reach=True)), "negative"),
         (filtered(reach(True, upper="T")), "--const T="),
     ],
@@ -302,3 +302,38 @@ def test_an_irrational_logarithm_gives_no_exact_result():
     found = results_of(model("ma", automaton("A", coin), variables=N, ask={"p": reach("n == 1")}))
     assert_values(found, p=math.log2(3) - 1)
     assert found["p"].probabilities[0].exact is None
+
+
+def two_givers(first, second, guard):
+    automata = [
+        automaton(name, edge("a", "b", "n := 1", rate=1, guard=guard), edge("b", "a", "n := 0", rate=2), values=values)
+        for name, values in (("A", {"b": f"r := {first}"}), ("B", {"b": f"r := {second}"}))
+    ]
+    ask = {"p": {"op": "Smin", "exp": "r", "accumulate": ["time"]}}
+    return model("ctmc", *automata, variables=[*N, variable("r", "int", transient=True)], ask=ask)
+
+
+def test_two_automata_may_give_a_transient_variable_values_that_never_differ():
+    assert_values(results_of(two_givers(1, 3, "n == 0")), p=1)
+    assert_values(results_of(two_givers(9, 9, True)), p=5)
+    assert_fault(two_givers(1, 3, True), "invalid-jani", "`r` different values", "A.b", "B.b")
+
+
+def test_values_that_differ_only_far_from_the_start_give_no_verdict():
+    values = {"l": "r := 1 if k == 1500 else 0"}
+    counting = automaton("A", edge("l", "l", "k := k + 1", rate=1, guard="k < 1500"), values=values)
+    other = automaton("B", edge("l", "l", rate=1, guard=False), values={"l": "r := 0"})
+    variables = [variable("k", "int"), variable("r", "int", transient=True)]
+    assert results_of(model("ctmc", counting, other, variables=variables, ask={"p": reach("r == 1")}))["p"].failed
+
+
+def test_an_edge_without_a_destination_must_be_dead():
+    def with_empty(guard):
+        document = one_step("n := 1", reach("n == 1"), *N)
+        document["automata"][0]["edges"].append(edge("a", [], guard=guard))
+        return document
+
+    (found,) = analysed(with_empty("n == 0 and 1 > 2")).diagnostics
+    assert (found.code, found.severity) == ("edge-never-fires", "warning")
+    assert_values(results_of(with_empty(False)), p=1)
+    assert_fault(with_empty("n == 0"), "invalid-jani", "needs a destination")

@@ -46,6 +46,10 @@ class Json:
         return self.source.span(self.start, self.end)
 
     @property
+    def written(self) -> str:
+        return self.source.text[self.start : self.end]
+
+    @property
     def span(self) -> Span:
         """An object's span starts at its first member, since a line with a lone brace tells the user nothing."""
         first = _KEY.match(self.source.text, self.start + 1) if isinstance(self.value, dict) else None

@@ -1,18 +1,19 @@
 """The elements of the system: their locations, their edges and the transient values in their states."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from itertools import product
+from math import prod
 
 from saserver.formats import terms
 from saserver.formats.jani.document import Json
-from saserver.formats.jani.reading.assignments import Footprint, JaniAssignment, executed, read_assignment, writes
+from saserver.formats.jani.reading.assignments import Footprint, JaniAssignment, executed, read_assignment
 from saserver.formats.jani.reading.expressions import Reader
-from saserver.formats.jani.reading.scopes import JaniVariable, Store
-from saserver.formats.jani.reading.waiting import JaniTimer, Wait, waits
-from saserver.formats.lines import MappedLine
+from saserver.formats.jani.reading.scopes import Store
+from saserver.formats.jani.reading.selections import selections
+from saserver.formats.jani.reading.waiting import JaniTimer, Wait, joined, waits
 from saserver.formats.terms import ONE, TRUE, Term, apply
-from saserver.semantics.report import quoted
 
 _ROUNDING = Fraction(1, 10**9)  # how far from 1 the sum of probabilities that were printed as decimals may be
 
@@ -25,6 +26,8 @@ class Destination:
     assignments: list[JaniAssignment] = field(default_factory=list)
     sets: tuple[JaniTimer, ...] = ()
     store: Store = field(default_factory=dict)  # the effect of its own assignments, without its partners'
+    # With a rate, a choice can only follow the step. Each option has its condition, and replaces the assignments.
+    options: list[tuple[Term, list[JaniAssignment]]] = field(default_factory=list)
 
 
 @dataclass(eq=False)
@@ -85,36 +88,6 @@ def read_element(node: Json, reader: Reader) -> Element:
     return element
 
 
-def define_transients(top: Reader, elements: list[Element]) -> None:
-    """Each transient variable that has values in states becomes a formula."""
-    options: dict[JaniVariable, dict[str, list[tuple[Term, Term]]]] = {}
-    givers: dict[str, Element] = {}
-    for element in elements:
-        for location, node in element.locations.items():
-            for each in (read_assignment(element.reader, value) for value in node.each("transient-values")):
-                variable, reader = each.variable, element.reader.during({})
-                value, subscripts = each.value(reader), [reader.number(index) for index in each.subscripts]
-                if variable.kind != "transient" or any(read.kind == "transient" for read in reader.seen):
-                    raise each.node.invalid("`transient-values` must set transient variables, and read none.")
-                for cell, _, condition, new in writes(variable.cells, variable.cells, subscripts, value, each.node):
-                    if givers.setdefault(cell, element) is not element:
-                        raise each.node.unsupported(f"values for {quoted(cell)} in the locations of two automata")
-                    option = terms.all_of(element.at(location), condition), new
-                    options.setdefault(variable, {}).setdefault(cell, []).append(option)
-    for block in (top.block, *(element.reader.block for element in elements)):
-        for found in block.values.values():
-            if isinstance(found, JaniVariable) and found in options and found.initial:
-                for name, initial in zip(terms.cells(found.cells), terms.cells(found.initial), strict=True):
-                    meaning = _by_location(options[found].get(name.text, []), initial, givers.get(name.text))
-                    block.lines.append(MappedLine(f"formula {name.text} = {meaning.text}", found.node))
-
-
-def _by_location(options: list[tuple[Term, Term]], initial: Term, giver: Element | None) -> Term:
-    if giver and {condition for condition, _ in options} >= set(map(giver.at, giver.locations)):
-        initial = options[-1][1]
-    return terms.cases(options, initial)
-
-
 def read_edges(element: Element, actions: Collection[str]) -> Iterator[JaniEdge]:
     reader, kind = element.reader, element.reader.context.kind
     for node in reader.block.node["edges"].items:
@@ -134,7 +107,24 @@ def read_edges(element: Element, actions: Collection[str]) -> Iterator[JaniEdge]
         source, name = element.location(node["location"]), action.one_of(actions, "action") if action else None
         for wait in waits(reader, guard["exp"]) if guard else [Wait()]:
             speed = reader.number(rate["exp"]) if rate else None
-            yield JaniEdge(node, source, name, wait, speed, _destinations(element, node))
+            yield from _choices(JaniEdge(node, source, name, wait, speed, _destinations(element, node)), reader)
+
+
+def _choices(edge: JaniEdge, reader: Reader) -> Iterator[JaniEdge]:
+    """Yields a copy of an edge without a rate for each way to select its values. It needs one to be enabled."""
+    choosing = [each for each in edge.destinations if each.options]
+    if not choosing:
+        yield edge
+    elif edge.rate:
+        possible = (terms.any_of(*(condition for condition, _ in each.options)) for each in choosing)
+        yield replace(edge, wait=joined((edge.wait, Wait(tuple(possible)))))
+    else:
+        reader.context.spend(10 * prod(len(each.options) for each in choosing), edge.node)
+        for chosen in product(*(each.options or [(TRUE, each.assignments)] for each in edge.destinations)):
+            possible = (condition for condition, _ in chosen if condition != TRUE)
+            pairs = zip(edge.destinations, chosen, strict=True)
+            copies = [replace(each, assignments=list(assignments), options=[]) for each, (_, assignments) in pairs]
+            yield replace(edge, wait=joined((edge.wait, Wait(tuple(possible)))), destinations=copies)
 
 
 def _pass_over(reader: Reader, edge: Json) -> None:
@@ -160,8 +150,13 @@ def _destinations(element: Element, edge: Json) -> list[Destination]:
     for node in edge["destinations"].items:
         node.only("location", "probability", "assignments")
         probability = _probability(reader, given["exp"]) if (given := node.get("probability")) else ONE
-        assignments = [read_assignment(reader, each) for each in (*edge.each("assignments"), *node.each("assignments"))]
-        found.append(Destination(node, element.location(node["location"]), probability, assignments))
+        written = [*edge.each("assignments"), *node.each("assignments")]
+        destination = Destination(node, element.location(node["location"]), probability)
+        for condition, values in selections(reader, written) if reader.context.may_select else [(TRUE, {})]:
+            own = replace(reader, selected=values) if values else reader
+            destination.assignments = [read_assignment(own, each) for each in written]
+            destination.options += [(condition, destination.assignments)] * bool(values)
+        found.append(destination)
     total = apply("+", *(each.probability for each in found))
     if total.value not in (None, 1) and 1 - _ROUNDING <= (total.value or 0) <= 1 + _ROUNDING:
         reader.context.is_rounded = True

@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
+from saserver import limits
 from saserver.diagnostics import ModelError, error
 from saserver.formats import terms
 from saserver.formats.jani.document import Json
@@ -115,17 +116,35 @@ def _fitting(value: Value, kind: Type, node: Json) -> Value:
 
 def declare_variables(reader: Reader, assigned: Collection[str], sampled: Collection[str]) -> None:
     block = reader.block
-    pinned, at_start = dict(_pinned(block.node)), _at_start(reader) if block.node.get("restrict-initial") else reader
+    pinned, starting = dict(_pinned(reader)), at_start(reader) if block.node.get("restrict-initial") else reader
     for name, node in block.node.named("variables").items():
         node.only("name", "type", "transient", "initial-value")
         if name in block.values:
             raise node["name"].invalid(f"{quoted(name)} is declared twice. Rename one of them.")
         kind, start = read_type(reader, node["type"]), node.get("initial-value") or pinned.get(name)
-        read = reader.constant if node.get("initial-value") else at_start.value
+        read = reader.constant if node.get("initial-value") else starting.value
         initial = _fitting(read(start), kind, start) if isinstance(start, Json) else start
         if initial is None and kind.low and kind.low == kind.high and not kind.dimensions:
             initial = kind.low
-        block.values[name] = _variable(reader, node, kind, initial, name in assigned, name in sampled)
+        if initial is None and (values := _all_values(reader, node, kind)):
+            block.values[name] = variable = _variable(reader, node, kind, values[0], True, False)
+            assert isinstance(variable, JaniVariable)
+            reader.context.free[variable] = values
+        else:
+            block.values[name] = _variable(reader, node, kind, initial, name in assigned, name in sampled)
+
+
+def _all_values(reader: Reader, node: Json, kind: Type) -> list[Term]:
+    """Returns the values with which a variable may start, or none if it is not supported that it has several."""
+    if reader.context.kind == "sta" or node.flag("transient") or kind.dimensions:
+        return []
+    if kind.base == "bool":
+        return [FALSE, TRUE]
+    if kind.base != "int" or not kind.low or not kind.high:
+        return []
+    low, high = (int(reader.context.freeze(end, node, "a range").value or 0) for end in (kind.low, kind.high))
+    reader.context.spend(min(high - low, limits.COPIES), node)
+    return list(map(literal, range(low, high + 1))) if high - low < limits.COPIES else []
 
 
 def _variable(
@@ -162,16 +181,20 @@ def _cells(block: Block, name: str, shape: Value) -> Value:
     return [_cells(block, f"{name}_{at}", element) for at, element in enumerate(shape)]
 
 
-def _pinned(owner: Json) -> Iterator[tuple[str, Json | Term]]:
+def conjuncts(owner: Json, key: str = "restrict-initial") -> list[Json]:
+    if not (condition := owner.get(key)):
+        return []
+    return list(operands(condition["exp"])) if condition["exp"].operator == "∧" else [condition["exp"]]
+
+
+def _pinned(reader: Reader) -> Iterator[tuple[str, Json | Term]]:
     """Yields the initial values that `restrict-initial` states directly, such as `x = 3`."""
-    if not (restriction := owner.get("restrict-initial")):
-        return
-    whole, variables = restriction["exp"], owner.named("variables")
-    for part in operands(whole) if whole.operator == "∧" else [whole]:
+    variables = reader.block.node.named("variables")
+    for part in conjuncts(reader.block.node):
         plain = part["exp"] if part.operator == "¬" else part
         if type(plain.value) is str and plain.value in variables and variables[plain.value]["type"].value == "bool":
             yield plain.value, literal(plain is part)
-        elif part.operator == "=":
+        elif part.operator == "=" and not reader.block.inputs(part) & reader.context.free.keys():
             for name, value in ((part["left"], part["right"]), (part["right"], part["left"])):
                 if type(name.value) is str and not any(
                     type(it.value) is str and it.value in variables for it in value.walk()
@@ -179,7 +202,7 @@ def _pinned(owner: Json) -> Iterator[tuple[str, Json | Term]]:
                     yield name.value, value
 
 
-def _at_start(reader: Reader) -> Reader:
+def at_start(reader: Reader) -> Reader:
     """Returns a reader in which each variable that is declared so far has its initial value."""
     known = [*(reader.block.outer or reader.block).values.values(), *reader.block.values.values()]
     store = {
@@ -189,9 +212,3 @@ def _at_start(reader: Reader) -> Reader:
         for cell, value in zip(terms.cells(each.cells), terms.cells(each.initial), strict=True)
     }
     return reader.during(store)
-
-
-def check_initial_state(reader: Reader) -> None:
-    restriction = reader.block.node.get("restrict-initial")
-    if restriction and not _at_start(reader).condition(restriction["exp"]).value:
-        raise restriction.invalid("The initial values do not satisfy this, so there is no initial state.")

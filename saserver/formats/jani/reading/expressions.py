@@ -25,11 +25,11 @@ _UNSUPPORTED = {
         for h in ("", "h")
     },
     **dict.fromkeys(["da", "dv", "oa", "ov", "empty"], "`datatypes`"),
-    **dict.fromkeys([*MEASURES, "filter"], "a measure within an expression or another measure"),
+    **dict.fromkeys([*MEASURES, "filter"], "a measure here"),
     **dict.fromkeys(["U", "W", "R", "F", "G"], "nested path formulas"),
     **dict.fromkeys(["∀", "∃"], "quantifiers over paths"),
     **dict.fromkeys(["initial", "timelock", "deadlock"], "this state predicate here"),
-    "nondet": "`nondet-selection`",
+    "nondet": "`nondet-selection` outside an edge's assignments",
     "der": "derivatives",
 }
 _PI = Fraction("3.14159265358979323846264338327950288419716939937511")
@@ -47,6 +47,7 @@ class Reader:
     calls: tuple[Function, ...] = ()
     seen: set[JaniVariable] = field(default_factory=set)  # Each variable that is read is added here.
     in_property: bool = False
+    selected: Mapping[Json, Term] = field(default_factory=dict)  # the value of each `nondet`
 
     def during(self, store: Store) -> "Reader":
         return replace(self, store=store, seen=set())
@@ -56,6 +57,11 @@ class Reader:
 
     def condition(self, node: Json, depth: int = 0) -> Term:
         return typed(self.value(node, depth), True, node)
+
+    def fixed(self, node: Json, what: str) -> Term:
+        if (term := self.number(node)).value is None:
+            raise node.unsupported(f"{what} that is not constant")
+        return term
 
     def constant(self, node: Json) -> Value:
         reader = replace(self, seen=set())
@@ -108,6 +114,8 @@ class Reader:
         return zipped([variable.cells, before], lambda pair: store.get(pair[0].text, pair[1]), node)
 
     def _other(self, node: Json, _: int) -> Value:
+        if node in self.selected:
+            return self.selected[node]
         if name := node.get("constant"):
             self.context.is_rounded = True
             return _E if name.one_of(("e", "π"), "constant") == "e" else literal(_PI)

@@ -1,29 +1,44 @@
 """Translates a sampling expression of JANI into a distribution of `.sa`."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 from saserver import limits
 from saserver.formats import terms
 from saserver.formats.jani.document import Json
+from saserver.formats.jani.reading.clamps import split_mass
 from saserver.formats.jani.reading.expressions import Reader, operands
 from saserver.formats.terms import ONE, ZERO, Precedence, Term, apply, literal
 from saserver.semantics.report import quoted
 
-# Each family has its number of arguments, and its form in `.sa`.
-_FAMILIES = {
-    "Uniform": (2, "uniform({0}, {1})"),
-    "Exponential": (1, "exponential({0})"),
-    "Erlang": (2, "erlang({0}, {1})"),
-    "Gamma": (2, "gamma({0}, {1})"),
-    "ChiSquared": (1, "gamma({0} / 2, scale = 2)"),
-    "Weibull": (2, "weibull({0}, {1})"),
-    "Rayleigh": (1, "weibull(2, {0} * sqrt(2))"),
-    "Pareto": (2, "pareto({1}, {0})"),
-    "LogNormal": (2, "lognormal({0}, {1})"),
-    "Triangular": (3, "triangular({0}, {2}, {1})"),
-    "Beta": (2, "beta({0}, {1})"),
-    "Normal": (2, "normal({0}, {1})"),
+_Arguments = Callable[..., Sequence[Term]]
+_HALF = literal(Fraction(1, 2))
+
+
+def _all_scaled(scale: Term, *arguments: Term) -> list[Term]:
+    return [apply("*", scale, each) for each in arguments]
+
+
+def _rate_scaled(scale: Term, *arguments: Term) -> list[Term]:
+    return [*arguments[:-1], arguments[-1] if scale == ONE else apply("/", arguments[-1], scale)]
+
+
+# Each family has its number of arguments and its name in `.sa`. The function gives the arguments there, for a multiple.
+_FAMILIES: dict[str, tuple[int, str, _Arguments]] = {
+    "Uniform": (2, "uniform", _all_scaled),
+    "Exponential": (1, "exponential", _rate_scaled),
+    "Erlang": (2, "erlang", _rate_scaled),
+    "Gamma": (2, "gamma", _rate_scaled),
+    "ChiSquared": (1, "gamma", lambda scale, k: _rate_scaled(scale, apply("*", _HALF, k), _HALF)),
+    "Weibull": (2, "weibull", lambda scale, shape, size: [shape, apply("*", scale, size)]),
+    "Rayleigh": (1, "weibull", lambda scale, sigma: [literal(2), apply("*", scale, sigma, apply("sqrt", literal(2)))]),
+    "Pareto": (2, "pareto", lambda scale, size, shape: [shape, apply("*", scale, size)]),
+    "LogNormal": (2, "lognormal", lambda scale, mu, sigma: [apply("+", mu, apply("log", scale)), sigma]),
+    "Triangular": (3, "triangular", lambda scale, low, high, mode: _all_scaled(scale, low, mode, high)),
+    "Beta": (2, "beta", lambda scale, *shapes: shapes if scale == ONE else [*shapes, ZERO, scale]),
+    "Normal": (2, "normal", _all_scaled),
 }
 _OTHER_FAMILIES = (
     *("Bernoulli", "Binomial", "NegativeBinomial", "Poisson", "Geometric", "Hypergeometric", "ConwayMaxwellPoisson"),
@@ -31,9 +46,10 @@ _OTHER_FAMILIES = (
     "StudentT",
 )
 _DEEPEST = 50
+_CALCULATIONS = "It may be shifted and scaled, clamped with `min` and `max`, and mixed with `ite`."
 _NEGATIVE = (
     "A `Normal` sample can be negative, and a delay cannot. Pass it to a function that draws again, "
-    "`f(s) = ite(0 ≤ s, s, f(Normal(…)))`, or use `LogNormal`."
+    "`f(s) = ite(0 ≤ s, s, f(Normal(…)))`, or take `max(0, …)`."
 )
 
 
@@ -56,36 +72,71 @@ def fixed_delay(value: Term) -> str:
     return f"deterministic({value.at(Precedence.SUM)})"
 
 
+class _Change(NamedTuple):
+    """It turns a sample s into `scale * s + shift`, and then holds that between the floor and the ceiling."""
+
+    scale: Term = ONE
+    shift: Term = ZERO
+    floor: Term | None = None
+    ceiling: Term | None = None
+
+    def of(self, value: Term) -> Term:
+        value = apply("+", self.shift, apply("*", self.scale, value))
+        value = apply("max", self.floor, value) if self.floor else value
+        return apply("min", self.ceiling, value) if self.ceiling else value
+
+
 def read_law(reader: Reader, node: Json) -> str:
-    return mixture(list(_components(reader, node, ONE, ZERO, 0)))
+    return mixture(list(_components(reader, node, ONE, _Change(), 0)))
 
 
 def _components(
-    reader: Reader, node: Json, weight: Term, shift: Term, depth: int, is_cut: bool = False
+    reader: Reader, node: Json, weight: Term, change: _Change, depth: int, is_cut: bool = False
 ) -> Iterator[Component]:
-    """Yields the components of a mixture. Adding to a sample shifts its law, and an `ite` mixes two laws."""
+    """Yields the components of a mixture. An `ite` mixes two laws, and a clamp adds an atom."""
     if depth > _DEEPEST:
         raise node.fault("limit-exceeded", f"A sample is nested at most {_DEEPEST} levels deep. Write it flatter.")
     if not samples(node):
-        yield Component(weight, fixed_delay(apply("+", shift, reader.number(node))))
+        yield Component(weight, fixed_delay(change.of(reader.number(node))))
     elif node.operator == "ite":
         chance = _chance(reader, node["if"])
-        yield from _components(reader, node["then"], apply("*", weight, chance), shift, depth + 1, is_cut)
-        yield from _components(
-            reader, node["else"], apply("*", weight, apply("-", ONE, chance)), shift, depth + 1, is_cut
-        )
-    elif node.operator == "+":
-        plain, sample = sorted((node["left"], node["right"]), key=samples)
-        yield from _components(reader, sample, weight, apply("+", shift, reader.number(plain)), depth + 1, is_cut)
+        for part, share in ((node["then"], chance), (node["else"], apply("-", ONE, chance))):
+            yield from _components(reader, part, apply("*", weight, share), change, depth + 1, is_cut)
+    elif node.operator in ("+", "-", "*", "/", "min", "max"):
+        sample, change = _changed(reader, node, change)
+        yield from _components(reader, sample, weight, change, depth + 1, is_cut)
+    elif node.operator == "call":
+        if change.floor or change.ceiling:
+            raise node.unsupported("`min` or `max` of a function of a sample")
+        law = _truncated(reader, node, change.scale, depth)
+        # `shifted` comes before `on`.
+        yield Component(weight, law if change.shift == ZERO else _shifted(f"mixture(1: {law})", change.shift))
     else:
-        if node.operator == "call":
-            law = _truncated(reader, node, depth)
-            law = law if shift == ZERO else f"mixture(1: {law})"  # `shifted` comes before `on`
-        else:
-            law = _stretched(reader, node) if node.operator == "*" else _family(reader, node)
-            if law.startswith("normal(") and not is_cut:
-                raise node.fault("invalid-distribution", _NEGATIVE)
-        yield Component(weight, law if shift == ZERO else f"{law} shifted {shift.at(Precedence.SUM)}")
+        for share, law in _family(reader, node, change, is_cut):
+            yield Component(apply("*", weight, share), law)
+
+
+def _shifted(law: str, shift: Term) -> str:
+    return law if shift == ZERO else f"{law} shifted {shift.at(Precedence.SUM)}"
+
+
+def _changed(reader: Reader, node: Json, change: _Change) -> tuple[Json, _Change]:
+    """Returns the operand that samples, and what becomes of it."""
+    operator, (plain, sample) = node.operator, sorted((node["left"], node["right"]), key=samples)
+    if samples(plain) or (operator in ("-", "/") and sample is node["right"]):
+        raise node.unsupported("this calculation with a sample", _CALCULATIONS)
+    value = reader.number(plain)
+    if operator in ("+", "-"):
+        step = apply("*", change.scale, value)
+        return sample, change._replace(shift=apply(operator, change.shift, step))
+    if operator in ("*", "/"):
+        if value.value is not None and value.value <= 0:
+            raise plain.unsupported("a factor of a sample that is not positive")
+        return sample, change._replace(scale=apply(operator, change.scale, value))
+    # A positive factor keeps the order of two numbers, so the clamp can move outwards past it.
+    change = change._replace(scale=reader.context.freeze(change.scale, node, "a clamp within a factor"))
+    end = change.of(value)
+    return sample, change._replace(floor=end) if operator == "max" else change._replace(ceiling=end)
 
 
 def _chance(reader: Reader, condition: Json) -> Term:
@@ -104,7 +155,7 @@ def _arguments(reader: Reader, node: Json, family: str, count: int) -> list[Term
     return [reader.number(each) for each in node["args"].items]
 
 
-def _truncated(reader: Reader, call: Json, depth: int) -> str:
+def _truncated(reader: Reader, call: Json, scale: Term, depth: int) -> str:
     """Reads rejection sampling as a truncation: `f(SAMPLE)`, with `f(s)` = `ite(low ≤ s ∧ s ≤ high, s, f(SAMPLE))`."""
     function = reader.function(call)
     body, parameters = function.node["body"], list(function.node.named("parameters"))
@@ -121,30 +172,37 @@ def _truncated(reader: Reader, call: Json, depth: int) -> str:
             and parameters[0] not in reader.block.owner(parameters[0]).values
             and all(test.operator == "≤" and test[own].value == parameters[0] for test, own, _ in sides)
         ):
-            ends = [reader.number(test[other]).text for test, _, other in sides]
-            law = mixture(list(_components(reader, call["args"].items[0], ONE, ZERO, depth + 1, is_cut=True)))
+            ends = [apply("*", scale, reader.number(test[other])).text for test, _, other in sides]
+            law = mixture(list(_components(reader, call["args"].items[0], ONE, _Change(scale), depth + 1, True)))
             law = f"mixture(1: {law})" if law.endswith("]") else law
             return f"{law} on [{', '.join([*ends, 'inf'][:2])}]"
     raise call.unsupported("this function of a sample", "A function may only draw again until the value fits.")
 
 
-def _stretched(reader: Reader, product: Json) -> str:
-    plain, sample = sorted((product["left"], product["right"]), key=samples)
-    if not (shapes := _arguments(reader, sample, "Beta", 2)):
-        raise product.unsupported("a multiple of this sample", "Put the factor in the distribution's arguments.")
-    return f"beta({', '.join(each.at(Precedence.SUM) for each in (*shapes, ZERO, reader.number(plain)))})"
-
-
-def _family(reader: Reader, node: Json) -> str:
+def _family(reader: Reader, node: Json, change: _Change, is_cut: bool) -> list[Component]:
     if not node.get("distribution"):
-        raise node.unsupported("this calculation with a sample", "It may be shifted with `+`, and mixed with `ite`.")
+        raise node.unsupported("this calculation with a sample", _CALCULATIONS)
     family = node["distribution"].one_of((*_FAMILIES, "DiscreteUniform", *_OTHER_FAMILIES), "distribution")
     if ends := _arguments(reader, node, "DiscreteUniform", 2):
         low, high = (int(reader.context.freeze(end, node, "a `DiscreteUniform`").value or 0) for end in ends)
         if not 0 <= high - low < limits.COPIES:
             raise node.unsupported(f"a `DiscreteUniform` with no value, or more than {limits.COPIES:,}")
-        return f"discrete({', '.join(f'{literal(value).text}: 1/{high - low + 1}' for value in range(low, high + 1))})"
+        values = Counter(change.of(literal(value)).at(Precedence.SUM) for value in range(low, high + 1))
+        table = ", ".join(f"{value}: {count}/{high - low + 1}" for value, count in values.items())
+        return [Component(ONE, f"discrete({table})")]
     if family not in _FAMILIES:
         raise node.unsupported(f"{quoted(family)} as a delay", f"It has {', '.join(_FAMILIES)} and DiscreteUniform.")
-    count, form = _FAMILIES[family]
-    return form.format(*(each.at(Precedence.PRODUCT) for each in _arguments(reader, node, family, count) or ()))
+    if family == "Normal" and not is_cut and not change.floor:
+        raise node.fault("invalid-distribution", _NEGATIVE)
+    count, name, scaled = _FAMILIES[family]
+    arguments = scaled(change.scale, *(_arguments(reader, node, family, count) or ()))
+    law = _shifted(f"{name}({', '.join(each.at(Precedence.PRODUCT) for each in arguments)})", change.shift)
+    if not change.floor and not change.ceiling:
+        return [Component(ONE, law)]
+    floor, ceiling = change.floor or ZERO, change.ceiling
+    cuts = [apply("-", end, change.shift) for end in (floor, ceiling) if end]
+    below, between, above = split_mass(reader.context, node, name, arguments, cuts)
+    below_law = fixed_delay(floor) if change.floor else law  # The whole law is refused if it has mass there.
+    inner = f"{law} on [{floor.text}, {ceiling.text if ceiling else 'inf'}]"
+    parts = [Component(below, below_law), Component(between, inner), Component(above, fixed_delay(ceiling or ZERO))]
+    return [part for part in parts if part.weight.settled != 0]

@@ -14,6 +14,7 @@ from saserver.formats.jani.document import Json
 from saserver.formats.lines import MappedLine
 from saserver.formats.names import Names
 from saserver.formats.terms import Term, Value, cells, literal, mapped
+from saserver.model.arithmetic import Rounded
 
 _MOST_WORK = 1_000_000  # terms, beyond those that the file's own length accounts for
 
@@ -101,6 +102,7 @@ class TranslationContext:
     root: Json
     frozen: set[str]  # constants that decide the model's structure, and so are inlined as literals
     missing: list[str] = field(default_factory=list)  # constants without a value
+    free: dict[JaniVariable, list[Term]] = field(default_factory=dict)  # those without an initial value, and theirs
     warnings: list[Diagnostic] = field(default_factory=list)
     is_rounded: bool = False
     work: int = 0
@@ -113,10 +115,15 @@ class TranslationContext:
     def is_discrete(self) -> bool:
         return self.kind in ("dtmc", "mdp")
 
+    @cached_property
+    def may_select(self) -> bool:
+        return "nondet" in self.root.source.text
+
     def freeze(self, term: Term, node: Json, what: str) -> Term:
         if term.value is None:
             raise node.unsupported(f"{what} that is not constant")
         self.frozen |= term.constants
+        self.is_rounded |= isinstance(term.value, Rounded)
         return literal(term.value)
 
     def spend(self, terms: int, node: Json) -> None:

@@ -2,7 +2,7 @@
 
 In the first stage, each participant draws its branch, records it in a variable, and changes nothing else. In the
 second, all take their recorded branches. That step neither branches nor has listeners, and it still reads the state
-from before the synchronisation.
+from before the synchronisation. An edge with a rate selects its values there too.
 """
 
 from collections.abc import Collection
@@ -14,7 +14,7 @@ from saserver.formats.jani.reading.assignments import fixed_assignment
 from saserver.formats.jani.reading.automata import Destination, JaniEdge
 from saserver.formats.jani.reading.steps import Participant, Vector, completed, fits_one_step
 from saserver.formats.jani.reading.waiting import Wait, joined
-from saserver.formats.terms import FALSE, ONE, ZERO, Term, apply, literal
+from saserver.formats.terms import FALSE, ONE, TRUE, ZERO, Term, apply, literal
 
 
 class _Stages(NamedTuple):
@@ -31,7 +31,9 @@ def staged(vectors: list[Vector], watched: Collection[str]) -> tuple[list[Vector
             firsts.append(vector)
             continue
         stages = [_split(party, vector) for party in vector.parties]
-        firsts.append(Vector(vector.node, f"{vector.name}_draw", [each.drawing for each in stages], earns=False))
+        firsts.append(
+            Vector(vector.node, f"{vector.name or 'step'}_draw", [each.drawing for each in stages], earns=False)
+        )
         seconds.append(completed(vector._replace(parties=[each.following for each in stages], takes_time=False)))
         midway = terms.any_of(midway, next(each.has_drawn for each in stages if not each.drawing.listens))
     if seconds:
@@ -41,18 +43,19 @@ def staged(vectors: list[Vector], watched: Collection[str]) -> tuple[list[Vector
 
 def _split(party: Participant, vector: Vector) -> _Stages:
     reader, count = party.element.reader, sum(len(edge.destinations) for edge in party.edges)
-    note = reader.block.helper(f"{vector.name}_branch", f"0..{count}", ZERO, vector.node)
+    note = reader.block.helper(f"{vector.name or 'step'}_branch", f"0..{count}", ZERO, vector.node)
     (cell,) = terms.cells(note.cells)
     drawing, following = list[JaniEdge](), list[JaniEdge]()
+    numbers = iter(range(1, count + 1))
     for edge in party.edges:
         draws = []
-        for each in edge.destinations:
-            number = len(following) + 1
+        for each, number in zip(edge.destinations, numbers, strict=False):
             noting, erasing = (fixed_assignment(each.node, reader, note, value) for value in (number, 0))
             draws.append(Destination(each.node, edge.source, each.probability, [noting]))
-            sure = replace(each, probability=ONE, assignments=[*each.assignments, erasing])
-            is_noted = Wait((apply("=", cell, literal(number)),))
-            following.append(_worked_out(replace(edge, wait=is_noted, rate=None), [sure]))
+            for condition, assignments in each.options or [(TRUE, each.assignments)]:
+                sure = replace(each, probability=ONE, assignments=[*assignments, erasing], options=[])
+                is_noted = Wait((apply("=", cell, literal(number)), condition))
+                following.append(_worked_out(replace(edge, wait=is_noted, rate=None), [sure]))
         drawing.append(_worked_out(edge, draws))
     follower = Participant(party.element, following, is_optional=party.listens)
     return _Stages(party._replace(edges=drawing), follower, apply(">", cell, ZERO))

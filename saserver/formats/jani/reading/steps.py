@@ -17,6 +17,7 @@ from saserver.formats.jani.document import Json
 from saserver.formats.jani.reading.assignments import Conflict, Footprint, executed
 from saserver.formats.jani.reading.automata import Destination, Element, JaniEdge
 from saserver.formats.jani.reading.scopes import Store, TranslationContext
+from saserver.formats.jani.reading.starts import exclusive_groups
 from saserver.formats.jani.reading.waiting import Wait
 from saserver.formats.terms import ONE, ZERO, Term, apply
 
@@ -97,6 +98,8 @@ def _check_rates(vector: Vector) -> None:
 
 def fits_one_step(vector: Vector, watched: Collection[str]) -> bool:
     """Whether one edge can branch for all dependent edges, and it does not matter whether a listener joins."""
+    if any(each.options for party in vector.parties for edge in party.edges for each in edge.destinations):
+        return False
     dependent = _dependent_edges(vector.parties)
     branching = [
         party for party in vector.parties if any(edge in dependent and _branches(edge) for edge in party.edges)
@@ -107,8 +110,11 @@ def fits_one_step(vector: Vector, watched: Collection[str]) -> bool:
     )
 
 
-def steps(context: TranslationContext, vector: Vector, watched: Collection[str]) -> Iterator[SyncStep]:
-    """Splits a completed vector that fits one step. `watched` has the cells that rewards read after a step."""
+def steps(context: TranslationContext, vector: Vector, watched: Collection[str], singly: bool) -> Iterator[SyncStep]:
+    """Splits a completed vector that fits one step. `watched` has the cells that rewards read after a step.
+
+    With `singly`, each part has at most one combination of edges enabled in a state.
+    """
     dependent = _dependent_edges(vector.parties)
     classes: list[list[Participant]] = []
     for party in vector.parties:
@@ -116,7 +122,8 @@ def steps(context: TranslationContext, vector: Vector, watched: Collection[str])
         for edge in party.edges:
             shown = tuple((chance, *store.items()) for chance, store in _outcomes(edge.destinations, watched))
             alike.setdefault(edge if edge in dependent else shown, []).append(edge)
-        classes.append([party._replace(edges=edges) for edges in alike.values()])
+        split = (exclusive_groups(party.element, edges) if singly else [edges] for edges in alike.values())
+        classes.append([party._replace(edges=edges) for groups in split for edges in groups])
     context.spend(prod(map(len, classes)) * sum(len(each[0].edges) for each in classes) * 5, vector.node)
     for chosen in product(*classes):
         merged = _merged(context, list(chosen), dependent)

@@ -15,22 +15,24 @@ from saserver.formats.jani.reading.automata import (
     Destination,
     Element,
     JaniEdge,
-    define_transients,
     read_edges,
     read_element,
 )
 from saserver.formats.jani.reading.expressions import Reader, numeral
 from saserver.formats.jani.reading.laws import samples
 from saserver.formats.jani.reading.layout import automaton_lines
-from saserver.formats.jani.reading.properties import JaniReward, PropertyTranslator
+from saserver.formats.jani.reading.properties import PropertyTranslator
+from saserver.formats.jani.reading.rewards import JaniReward, Tally
 from saserver.formats.jani.reading.scopes import Block, JaniVariable, TranslationContext
 from saserver.formats.jani.reading.stages import staged
+from saserver.formats.jani.reading.starts import Start, read_start
 from saserver.formats.jani.reading.steps import Participant, SyncStep, completed, read_vectors, steps
 from saserver.formats.jani.reading.timers import DeclaredClock, make_clocks
-from saserver.formats.jani.reading.waiting import JaniTimer, Wait
+from saserver.formats.jani.reading.transients import Clash, define_transients
+from saserver.formats.jani.reading.waiting import JaniTimer, Wait, joined
 from saserver.formats.lines import MappedLine, braced, left_out, text_of, whole_file
 from saserver.formats.names import Names
-from saserver.formats.terms import FALSE, ONE, ZERO, Precedence
+from saserver.formats.terms import FALSE, ONE
 
 _LEAST = ("Pmin", "Emin", "Smin")
 _TYPES = ("dtmc", "mdp", "ctmc", "ma", "sta", "lts", "ctmdp", "ta", "pta", "ha", "pha", "sha")
@@ -42,6 +44,7 @@ class JaniProperty(NamedTuple):
     name: str  # in `.sa`
     text: str
     rewards: list[JaniReward]
+    tallies: list[Tally]
     faults: tuple[Diagnostic, ...] = ()
 
 
@@ -53,6 +56,8 @@ class Translation:
     clocks: Mapping[JaniTimer, DeclaredClock]
     unproved_stops: list[urgency.Stop] | None  # the stops of an `sta` whose urgency the syntactic check could not prove
     split_actions: list[list[str]]  # the actions of `.sa` that stand for one of JANI
+    clashes: list[Clash]
+    start: Start
 
     @property
     def text(self) -> str:
@@ -80,41 +85,51 @@ def _translated(context: TranslationContext, constants: Mapping[str, object]) ->
     top = Reader(context, Block(root, "", Names("deadlock")))
     actions = root.named("actions")
     elements = _elements(top, constants)
+    automata = Names(*(element.name for element in elements))
+    start = read_start([top, *(element.reader for element in elements)], automata.fresh("Start"))
     for element in elements:
         element.edges = list(read_edges(element, actions))
     clocks = make_clocks(elements)
     for edge in (edge for element in elements for edge in element.edges):
         edge.work_out()
+        if start.lines:
+            edge.wait = joined((Wait((start.started,)), edge.wait))
     vectors, stops = read_vectors(context, elements, actions), urgency.read_stops(elements)
     is_urgent = context.kind != "sta" or urgency.match_by_form(context, stops, vectors, elements)
 
-    asker = PropertyTranslator(replace(top, in_property=True))
-    questions = list(_questions(asker, root))
-    watched = {cell for question in questions for reward in question.rewards for cell in reward.watched or ()}
+    reader = replace(top, in_property=True)
+    questions = list(_questions(PropertyTranslator(reader, start, automata), root))
+    watched = {cell for reward in _rewards(questions) for cell in reward.watched or ()}
     vectors, midway = staged(list(map(completed, vectors)), watched)
     if midway != FALSE:
-        questions = list(_questions(PropertyTranslator(asker.reader, midway), root))
-    rewards = list(dict.fromkeys(reward for question in questions for reward in question.rewards))
-    all_steps = [step for vector in vectors for step in steps(context, vector, watched)]
-    edges, split, timed = _labelled([*all_steps, *_start(elements, stops)], rewards, asker.reader)
-    define_transients(top, elements)
-    questions = [_without_negative_rewards(question) for question in questions]
+        questions = list(_questions(PropertyTranslator(reader, start, automata, midway), root))
+    # `uniform` would settle the initial state too, so such a chain gets an adversary that chooses among its actions.
+    by_action = context.kind == "dtmc" and start.is_open
+    all_steps = [step for vector in vectors for step in steps(context, vector, watched, by_action)]
+    edges, split, timed = _labelled([*all_steps, *_start(elements, stops)], _rewards(questions), reader)
+    clashes = define_transients(top, elements, start.started)
+    questions = list(map(_with_reward_faults, questions))
+    sound = [question for question in questions if not question.faults]
+    adversary = _even_choice(timed, root["type"]) if by_action and timed[1:] else []
+    under = " under evenly" if adversary else UNDER_UNIFORM * (context.kind == "dtmc" and not by_action)
 
     blocks = (top.block, *(element.reader.block for element in elements))
     variables = (each for block in blocks for each in block.values.values() if isinstance(each, JaniVariable))
     transient = {cell.text for each in variables if each.kind == "transient" for cell in terms.cells(each.cells)}
-    counter = Names(*(element.name for element in elements)).fresh("Steps")
     parts = {action for actions in split for action in actions}
     sections = [
         [MappedLine("# allow(unreachable-location, unused-clock, unbounded-distribution)", root)],
         top.block.lines,
         *(automaton_lines(element, edges.get(element, []), clocks, transient, parts) for element in elements),
-        step_counter(counter, timed, top.block.names, root["type"]),
-        *(_reward_lines(reward) for reward in rewards if not reward.is_negative),
-        list(map(_property_line, questions)),
+        start.lines,
+        step_counter(automata.fresh("Steps"), timed, top.block.names, root["type"]),
+        *(tally.lines(reader) for question in sound for tally in question.tallies),
+        adversary,
+        *(reward.lines() for reward in dict.fromkeys(each for question in sound for each in question.rewards)),
+        [_property_line(question, under) for question in questions],
     ]
     lines = whole_file(sections, root)
-    return Translation(context, lines, questions, clocks, None if is_urgent else stops, split)
+    return Translation(context, lines, questions, clocks, None if is_urgent else stops, split, clashes, start)
 
 
 def _elements(top: Reader, constants: Mapping[str, object]) -> list[Element]:
@@ -127,11 +142,10 @@ def _elements(top: Reader, constants: Mapping[str, object]) -> list[Element]:
     if len(nodes) > limits.COPIES:
         raise system["elements"].fault("limit-exceeded", f"A system has at most {limits.COPIES:,} elements. Use fewer.")
     used = [automata[node["automaton"].one_of(automata, "automaton")] for node in nodes]
-    written = {automaton: _written(automaton) for automaton in dict.fromkeys(used)}
+    written = {automaton: _written(automaton, context.kind == "sta") for automaton in dict.fromkeys(used)}
     declarations.declare_functions(top.block)
     declarations.declare_constants(top, constants)
     declarations.declare_variables(top, *(set[str]().union(*sets) for sets in zip(*written.values(), strict=True)))
-    declarations.check_initial_state(top)
     names, elements = Names(), []
     for node, automaton in zip(nodes, used, strict=True):
         node.only("automaton", "input-enable")
@@ -142,16 +156,15 @@ def _elements(top: Reader, constants: Mapping[str, object]) -> list[Element]:
         )
         declarations.declare_functions(reader.block)
         declarations.declare_variables(reader, *written[automaton])
-        declarations.check_initial_state(reader)
         elements.append(read_element(node, reader))
     return elements
 
 
-def _written(automaton: Json) -> tuple[set[str], set[str]]:
+def _written(automaton: Json, may_sample: bool) -> tuple[set[str], set[str]]:
     """Returns the names that the automaton's edges assign, and those among them that are assigned samples."""
     owners = (owner for edge in automaton["edges"].items for owner in (edge, *edge.each("destinations")))
     pairs = [(target(node)[0].text, node["value"]) for owner in owners for node in owner.each("assignments")]
-    return {name for name, _ in pairs}, {name for name, value in pairs if samples(value)}
+    return {name for name, _ in pairs}, {name for name, value in pairs if may_sample and samples(value)}
 
 
 def _questions(asker: PropertyTranslator, root: Json) -> Iterator[JaniProperty]:
@@ -165,10 +178,9 @@ def _questions(asker: PropertyTranslator, root: Json) -> Iterator[JaniProperty]:
         if name not in ranges.values():
             try:
                 text = asker.read(node["expression"], name in ranges)
-                text += UNDER_UNIFORM * (asker.reader.context.kind == "dtmc")
-                yield JaniProperty(node, names.fresh(name), text, asker.used)
+                yield JaniProperty(node, names.fresh(name), text, asker.used, asker.tallies)
             except ModelError as fault:
-                yield JaniProperty(node, names.fresh(name), "", [], fault.diagnostics)
+                yield JaniProperty(node, names.fresh(name), "", [], [], fault.diagnostics)
 
 
 def _differ_in_end(lower: Json, upper: Json) -> bool:
@@ -213,7 +225,7 @@ def _labelled(all_steps: list[SyncStep], rewards: list[JaniReward], reader: Read
         # An action of one automaton is shared with the counter of steps alone, which never blocks it.
         by_name.setdefault("its own" if is_timed and not step.parties[1:] else step.name, []).append(action)
         for reward, value in earned:
-            reward.lines.append(MappedLine(f"@{action}: {value.text}", reward.node))
+            reward.by_action[action] = value
         for party in step.parties:
             labelled = ((edge, action + "?" * party.listens) for edge in party.edges)
             found.edges.setdefault(party.element, []).extend(labelled)
@@ -221,21 +233,28 @@ def _labelled(all_steps: list[SyncStep], rewards: list[JaniReward], reader: Read
     return found
 
 
-def _without_negative_rewards(question: JaniProperty) -> JaniProperty:
-    for reward in question.rewards:
+def _rewards(questions: list[JaniProperty]) -> list[JaniReward]:
+    counted = (tally.reward for question in questions for tally in question.tallies)
+    return list(dict.fromkeys([*(reward for question in questions for reward in question.rewards), *counted]))
+
+
+def _with_reward_faults(question: JaniProperty) -> JaniProperty:
+    for reward in _rewards([question]):
         if reward.is_negative:
             return question._replace(faults=reward.node.unsupported("negative rewards").diagnostics)
+    for tally in question.tallies:
+        if tally.reward.is_random:
+            fault = tally.reward.node.unsupported("a bound on a reward that differs between the branches of a step")
+            return question._replace(faults=fault.diagnostics)
     return question
 
 
-def _reward_lines(reward: JaniReward) -> list[MappedLine]:
-    per_time = (
-        [MappedLine(f"when true: {reward.per_time.at(Precedence.OR)}", reward.node)] if reward.per_time != ZERO else []
-    )
-    return braced(f"reward {reward.name}", per_time + reward.lines, reward.node)
+def _even_choice(actions: list[str], node: Json) -> list[MappedLine]:
+    shares = (MappedLine(f"1: {action}", node) for action in actions)
+    return braced("adversary evenly", braced("choose", shares, node), node)
 
 
-def _property_line(question: JaniProperty) -> MappedLine:
+def _property_line(question: JaniProperty, under: str) -> MappedLine:
     if question.faults:
         return left_out(question.name, question.faults[0], question.node)
-    return MappedLine(f"property {question.name}: {question.text}", question.node)
+    return MappedLine(f"property {question.name}: {question.text}{under}", question.node)

@@ -1,4 +1,4 @@
-"""Reading a model's file, `.sa` or `.jani`."""
+"""Reading a model's file: `.sa`, JANI, or PRISM with the file of its properties."""
 
 import difflib
 import os
@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from saserver import limits, semantics
-from saserver.diagnostics import Diagnostic, ModelError, error
+from saserver.diagnostics import Diagnostic, File, ModelError, Span, error, file_of
 from saserver.model.adversaries import UNIFORM
 from saserver.model.properties import Model, Property
 from saserver.semantics import Analysis
@@ -19,7 +19,9 @@ from saserver.syntax import decode
 from saserver.syntax.tree import touches
 
 T = TypeVar("T")
-SUFFIXES = (".sa", ".jani")
+SUFFIXES = (".sa", ".jani")  # A folder stands for these files only, since `.pm` is Perl's too.
+PRISM_SUFFIXES = (".prism", ".sm", ".pm", ".nm")
+PROPERTY_SUFFIXES = (".props", ".csl", ".pctl")
 
 
 class Selection(NamedTuple):
@@ -44,11 +46,32 @@ class Source:
     constants: Mapping[str, object] = field(default_factory=dict)
     options: Mapping[str, object] = field(default_factory=dict)
     strict: bool = False
+    properties: File | None = None  # of a PRISM model
+
+    def __post_init__(self) -> None:
+        if self.path and self.suffix in PROPERTY_SUFFIXES:
+            message = f"{self.path.name} holds properties. Name the model, and add `--properties {self.path}`."
+            raise error("invalid-call", message)
+        if self.properties and not self.is_prism:
+            message = f"Only a PRISM model ({', '.join(PRISM_SUFFIXES)}) takes a file of properties."
+            raise error("invalid-call", f"{message} Write them in the model itself.")
+
+    @property
+    def suffix(self) -> str:
+        return self.path.suffix.lower() if self.path else ".sa"
+
+    @property
+    def is_prism(self) -> bool:
+        return self.suffix in PRISM_SUFFIXES
 
     @cached_property
     def analysis(self) -> Analysis:
         given: dict[str, Any] = {"constants": self.constants, "options": self.options, "strict": self.strict}
-        if self.path is not None and self.path.suffix.lower() == ".jani":
+        if self.is_prism:
+            from saserver.formats import prism
+
+            return prism.analyse(self.text, self.properties, **given)
+        if self.suffix == ".jani":
             from saserver.formats import jani
 
             return jani.analyse(self.text, **given)
@@ -77,11 +100,7 @@ class Source:
         named = [_named("property", name, declared) for name in dict.fromkeys(names)]
         selected = [each.property for each in named if each.property]
         spared = [each.extent for each in analysis.properties if not each.property and each not in named]
-        diagnostics = [
-            found
-            for found in analysis.diagnostics
-            if found.code != "unsupported" or not any(touches(extent, *found.span[:2]) for extent in spared)
-        ]
+        diagnostics = [found for found in analysis.diagnostics if not _is_spared(found, spared)]
         if formula is not None:
             checked, is_rounded, warnings = self._formula(formula)
             selected.append(checked)
@@ -101,6 +120,13 @@ class Source:
             raise ModelError(*(Diagnostic(d.code, d.severity, message) for d, message in found)) from None
 
 
+def _is_spared(found: Diagnostic, extents: list[Span]) -> bool:
+    """A property that is not selected may be unsupported. In a file of its own it may have any fault."""
+    file = file_of(found.span)
+    is_within = (file_of(extent) == file and touches(extent, *found.span[:2]) for extent in extents)
+    return (found.code == "unsupported" or file is not None) and any(is_within)
+
+
 def _named(kind: str, name: str, declared: Mapping[str, T]) -> T:
     name = unicodedata.normalize("NFC", name)
     if name not in declared:
@@ -115,7 +141,7 @@ def read_text(path: Path) -> str:
     try:
         mode = os.stat(path).st_mode
         if not (stat.S_ISREG(mode) or stat.S_ISFIFO(mode)):
-            raise error("unreadable-file", f"{path} is not a regular file. Name a .sa or .jani file.")
+            raise error("unreadable-file", f"{path} is not a regular file. Name a file, such as `model.sa`.")
         with open(path, "rb") as file:
             data = file.read(limits.MODEL_BYTES + 1)
     except OSError as fault:
@@ -131,5 +157,7 @@ def read(
     constants: Mapping[str, object] | None = None,
     options: Mapping[str, object] | None = None,
     strict: bool = False,
+    properties: Path | None = None,
 ) -> Source:
-    return Source(read_text(path), path, constants or {}, options or {}, strict)
+    text, file = read_text(path), File(str(properties), read_text(properties)) if properties else None
+    return Source(text, path, constants or {}, options or {}, strict, file)

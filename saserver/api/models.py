@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 
 from saserver import loading
-from saserver.diagnostics import Diagnostic, ModelError
+from saserver.diagnostics import Diagnostic, File, ModelError
 from saserver.loading import Source
 from saserver.model import properties
 from saserver.statespace.blocked_actions import blocked_actions
@@ -23,7 +23,7 @@ class Model:
 
     @property
     def text(self) -> str:
-        """The model in the `.sa` language, even if it was read from JANI."""
+        """The model in the `.sa` language, even if it was read from JANI or PRISM."""
         return self._source.as_sa
 
     @property
@@ -63,24 +63,37 @@ class Model:
             return None
 
 
-def load(path: str | PathLike[str], constants: Mapping[str, object] | None = None) -> Model:
-    """Reads the `.sa` or `.jani` file at `path`.
+def load(
+    path: str | PathLike[str],
+    constants: Mapping[str, object] | None = None,
+    properties: str | PathLike[str] | None = None,
+) -> Model:
+    """Reads the `.sa`, JANI or PRISM file at `path`.
 
-    `constants` replaces the values of top-level constants, as in {"K": 20}. Raises ModelError if the file cannot be
-    read or has errors.
+    `constants` replaces the values of top-level constants, as in {"K": 20}. `properties` is the file with those of a
+    PRISM model. Raises ModelError if a file cannot be read or the model has errors.
     """
-    return _sound(replace(loading.read(Path(path), named(constants)), path=Path(path).absolute()))
+    source = loading.read(Path(path), named(constants), properties=None if properties is None else Path(properties))
+    return _sound(replace(source, path=Path(path).absolute()))
 
 
-def loads(text: str, constants: Mapping[str, object] | None = None, path: str | PathLike[str] | None = None) -> Model:
+def loads(
+    text: str,
+    constants: Mapping[str, object] | None = None,
+    path: str | PathLike[str] | None = None,
+    properties: str | None = None,
+) -> Model:
     """Reads a model from `text`, as if it were saved at `path`: by default a `.sa` file in the current folder.
 
-    `path` decides the format, and where data files are looked for. `constants` is as for `load`. Raises ModelError if
-    the text has errors.
+    `path` decides the format, and where data files are looked for. `constants` is as for `load`, and `properties`
+    is the text of a PRISM model's properties. Raises ModelError if the model has errors.
     """
     if not isinstance(text, str):
         raise TypeError(f"A model's text is a str, not {type(text).__name__}. To read a file, use `load`.")
-    return _sound(Source(text.removeprefix("\ufeff"), Path(path or "model.sa").absolute(), named(constants)))
+    if not isinstance(properties, str | None):
+        raise TypeError(f"Give the text of the properties as a str, not {type(properties).__name__}.")
+    place, file = Path(path or "model.sa").absolute(), None if properties is None else File("properties", properties)
+    return _sound(Source(text.removeprefix("\ufeff"), place, named(constants), properties=file))
 
 
 def _sound(source: Source) -> Model:

@@ -22,7 +22,7 @@ COMMANDS = {
     "sweep": "check over ranges of constants",
     "draw": "draw the automata as SVG",
     "plot": "plot a probability against time",
-    "convert": "convert between .sa and .jani",
+    "convert": "convert between .sa and .jani, or from PRISM to .sa",
     "lsp": "run the language server on standard input and output",
 }
 ERROR, INTERRUPTED, PIPE_CLOSED = 2, 130, 141

@@ -22,7 +22,7 @@ from saserver.results import Result
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="a .sa or .jani file, or a folder of them")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="a .sa, .jani or PRISM file, or a folder")
     common.add_selection(parser)
     common.add_constants(parser)
     common.add_reporting(parser)
@@ -67,7 +67,8 @@ def _check_file(path: Path, arguments: Namespace, terminal: Terminal | None) -> 
     if not selected and not source.analysis.properties:
         add(*source.analysis.sifted(faults_in_states(model)))
         if terminal:
-            terminal.line(f"{path} has no property. Add one, or give --formula.")
+            remedy = "Give --properties FILE or --formula." if source.is_prism else "Add one, or give --formula."
+            terminal.line(f"{path} has no property. {remedy}")
     for result in _results(model, selected, common.overrides(arguments)):
         result = replace(result, diagnostics=tuple(source.analysis.sifted(result.diagnostics)))
         add(*result.diagnostics)

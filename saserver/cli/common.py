@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 import traceback
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -39,14 +40,16 @@ _OPTIONS = {
 
 def report_path(name: str) -> str:
     """Refuses a model's name, which the shell puts in the report's place in `--junit *.sa`."""
-    if name.lower().endswith(loading.SUFFIXES):
+    if name.lower().endswith((*loading.SUFFIXES, *loading.PRISM_SUFFIXES, *loading.PROPERTY_SUFFIXES)):
         raise ArgumentTypeError(f"{name} is a model's name. Put the report's name after the flag")
     return name
 
 
 def spare_data(output: str | None, source: Source) -> None:
-    """Raises ModelError if writing the output would replace the model's measurements."""
+    """Raises ModelError if writing the output would replace the model's measurements or properties."""
     if output and os.path.exists(output):
+        if source.properties and os.path.samefile(source.properties.path, output):
+            raise error("invalid-call", f"The properties are in {output}. Name another output.")
         for path in source.analysis.data_files:
             if os.path.exists(path) and path.samefile(output):
                 raise error("invalid-call", f"The model reads its samples from {output}. Name another output.")
@@ -54,6 +57,11 @@ def spare_data(output: str | None, source: Source) -> None:
 
 def add_constants(parser: ArgumentParser, example: str = "K=20") -> None:
     parser.add_argument("--const", action="append", default=[], metavar=example, help="override a constant")
+    add_properties(parser)
+
+
+def add_properties(parser: ArgumentParser) -> None:
+    parser.add_argument("--properties", type=Path, metavar="FILE", help="the properties of a PRISM model")
 
 
 def add_selection(parser: ArgumentParser) -> None:
@@ -82,7 +90,9 @@ def overrides(arguments: Namespace) -> dict[str, object]:
 
 
 def constants(arguments: Namespace) -> dict[str, str]:
-    pairs = [text.partition("=") for text in getattr(arguments, "const", ())]
+    """One flag may have several, as in PRISM's `N=16,MAX=2`."""
+    texts = (part for text in getattr(arguments, "const", ()) for part in re.split(r",(?=\s*\w+\s*=)", text))
+    pairs = [text.partition("=") for text in texts]
     for name, equals, _ in pairs:
         if not equals:
             raise error("invalid-call", f"`--const {name}` has no value. Write it as `--const {name}=20`.")
@@ -106,7 +116,8 @@ def model_paths(names: Iterable[str], suffixes: tuple[str, ...] = loading.SUFFIX
 
 
 def open_source(path: Path, arguments: Namespace) -> Source:
-    return loading.read(path, constants(arguments), overrides(arguments), getattr(arguments, "strict", False))
+    strict, properties = getattr(arguments, "strict", False), getattr(arguments, "properties", None)
+    return loading.read(path, constants(arguments), overrides(arguments), strict, properties)
 
 
 def selection(source: Source, arguments: Namespace) -> Selection:

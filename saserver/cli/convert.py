@@ -9,14 +9,15 @@ from saserver.cli import common
 from saserver.cli.terminal import Terminal
 from saserver.diagnostics import ModelError, error
 from saserver.formats.jani.writing.export import export
+from saserver.loading import PRISM_SUFFIXES
 from saserver.report.files import write_atomically
 
-_OTHER = {".sa": ".jani", ".jani": ".sa"}
+_OTHER = dict.fromkeys((".jani", *PRISM_SUFFIXES), ".sa")
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="IN", help="a .sa or .jani file")
-    parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a file of the other kind")
+    parser.add_argument("file", metavar="IN", help="a .sa, .jani or PRISM file")
+    parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a .sa file, or .jani for a .sa")
     common.add_constants(parser)
     parser.add_argument("--under", metavar="A", help="to JANI: build this adversary in, for every property")
     parser.add_argument("--strict", action="store_true", help="write nothing if a property would be left out")
@@ -28,7 +29,7 @@ def run(arguments: Namespace) -> int:
     if output.suffix.lower() != wanted:
         raise error("invalid-call", f"{path.name} converts to {wanted}, so name the output `{output.stem}{wanted}`.")
     if arguments.under and wanted == ".sa":
-        raise error("invalid-call", "A JANI file has no adversaries. Leave --under out.")
+        raise error("invalid-call", "Only a .sa file has adversaries. Leave --under out.")
     source = common.open_source(path, arguments)
     try:
         if wanted == ".sa":

@@ -11,7 +11,7 @@ from saserver.report import explanation_text
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a .sa or .jani file")
+    parser.add_argument("file", metavar="FILE", help="a .sa, .jani or PRISM file")
     common.add_selection(parser)
     common.add_constants(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")

@@ -8,6 +8,7 @@ from saserver import limits
 from saserver.cli import ERROR, common
 from saserver.cli.terminal import Terminal
 from saserver.diagnostics import ModelError, error
+from saserver.loading import PRISM_SUFFIXES, PROPERTY_SUFFIXES
 from saserver.report.files import write_atomically
 from saserver.syntax import decode, parse
 from saserver.syntax.formatter import formatted
@@ -44,7 +45,7 @@ def _format(path: Path, only_check: bool) -> int:
 
 
 def _read(path: Path) -> bytes:
-    if path.suffix.lower() == ".jani":
+    if path.suffix.lower() in (".jani", *PRISM_SUFFIXES, *PROPERTY_SUFFIXES):
         raise error("invalid-call", "Only .sa files can be formatted. Make one with `saserver convert`.")
     if path == _STANDARD_STREAMS:
         return sys.stdin.buffer.read(limits.MODEL_BYTES + 1)

@@ -16,7 +16,7 @@ from saserver.statespace.blocked_actions import blocked_actions
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="a .sa or .jani file, or a folder of them")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="a .sa, .jani or PRISM file, or a folder")
     common.add_constants(parser)
     parser.add_argument("--strict", action="store_true", help="treat warnings as errors")
     parser.add_argument("--json", action="store_true", help="print one JSON object")

@@ -34,10 +34,11 @@ _MOST_DIAGNOSTICS = 10
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a .sa or .jani file")
+    parser.add_argument("file", metavar="FILE", help="a .sa, .jani or PRISM file")
     ways = "a constant's values: a range 1:10 or 1:0.25:2, or a list 0.5,3"
     parser.add_argument("--const", action="append", default=[], metavar="K=1:10", help=ways)
     parser.add_argument("-o", "--output", metavar="OUT", help="a .csv, .svg or .png file (else CSV on standard output)")
+    common.add_properties(parser)
     common.add_selection(parser)
     common.add_reporting(parser)
     common.add_options(parser)

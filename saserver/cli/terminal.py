@@ -10,7 +10,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from saserver.diagnostics import NOWHERE, Diagnostic, Span
+from saserver.diagnostics import NOWHERE, Diagnostic, Span, file_of
 from saserver.monitor import Listener, Progress, ignore
 from saserver.report import text
 from saserver.results import Result
@@ -18,6 +18,7 @@ from saserver.results import Result
 _STYLES = {"error": "bold red", "warning": "bold yellow", "information": "bold blue", "note": "bold"}
 _VERDICT_STYLES = {"holds": "bold green", "violated": "bold red", "undecided": "bold yellow", None: "bold cyan"}
 _UNPRINTABLE = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_LINE_END = re.compile("\r\n|\r|\n")
 _CONTEXT = 100  # characters of a long line that are shown on either side of a mistake's start
 
 
@@ -43,7 +44,7 @@ class Terminal:
     def diagnostics(self, path: str, source: str, found: Iterable[Diagnostic]) -> None:
         lines = None
         for each in found:
-            lines = lines or re.split("\r\n|\r|\n", source)
+            lines = lines or _LINE_END.split(source)
             self._remark(path, lines, each.span, each.severity, each.message, f" [{each.code}]")
             for note in each.notes:
                 self._remark(path, lines, note.span, "note", note.message)
@@ -57,6 +58,8 @@ class Terminal:
             self.line("  ", line)
 
     def _remark(self, path: str, lines: list[str], span: Span, kind: str, message: str, code: str = "") -> None:
+        if file := file_of(span):
+            path, lines = file.path, _LINE_END.split(file.text)
         place = path if span == NOWHERE else f"{path}:{span.line}:{span.column}"
         first, *rest = message.split("\n")
         self.line((f"{place}: ", "bold"), (f"{kind}: ", _STYLES[kind]), first, (code, "dim"))

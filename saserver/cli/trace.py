@@ -19,7 +19,7 @@ from saserver.statespace.step.observer import horizon
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a .sa or .jani file")
+    parser.add_argument("file", metavar="FILE", help="a .sa, .jani or PRISM file")
     common.add_selection(parser)
     common.add_constants(parser)
     parser.add_argument("--steps", metavar="N", help="the most steps of a run (40; with a path or --until, 10000)")

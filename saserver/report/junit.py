@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element, SubElement, indent
 
+from saserver.diagnostics import Diagnostic, file_of
 from saserver.report import text
 from saserver.report.batch import FileReport, falls_short
 from saserver.report.markup import serialised
@@ -18,13 +19,18 @@ def junit(reports: Sequence[FileReport], require_guaranteed: bool) -> str:
         of_results = {found for result in report.results for found in result.diagnostics}
         if errors := [found for found in report.diagnostics if found.severity == "error" and found not in of_results]:
             case = SubElement(suite, "testcase", place, name="(model)")
-            listed = (f"{report.path}:{d.span.line}:{d.span.column}: {d.message} [{d.code}]" for d in errors)
+            listed = (_line(report.path, found) for found in errors)
             SubElement(case, "error", type=errors[0].code, message=errors[0].message).text = "\n".join(listed)
         suite.extend([_case(place, result, require_guaranteed) for result in report.results])
         _count(suite)
     _count(root)
     indent(root)
     return '<?xml version="1.0" encoding="utf-8"?>\n' + serialised(root)
+
+
+def _line(path: str, found: Diagnostic) -> str:
+    span, file = found.span, file_of(found.span)
+    return f"{file.path if file else path}:{span.line}:{span.column}: {found.message} [{found.code}]"
 
 
 def _case(place: dict[str, str], result: Result, require_guaranteed: bool) -> Element:

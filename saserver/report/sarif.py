@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from saserver import __version__
-from saserver.diagnostics import Diagnostic, Span
+from saserver.diagnostics import Diagnostic, Span, file_of
 from saserver.report.batch import FileReport
 
 _LEVELS = {"error": "error", "warning": "warning", "information": "note"}
@@ -43,6 +43,7 @@ def _message(text: str) -> dict[str, str]:
 
 
 def _location(path: Path, span: Span) -> dict[str, object]:
+    path = Path(file.path) if (file := file_of(span)) else path
     uri = path.as_uri() if path.is_absolute() else quote(path.as_posix(), errors="surrogateescape")
     region = dict(zip(("startLine", "startColumn", "endLine", "endColumn"), span, strict=True))
     return {"physicalLocation": {"artifactLocation": {"uri": uri}, "region": region}}

@@ -9,6 +9,7 @@ from saserver import limits
 from saserver.checking.decomposition import lifetimes
 from saserver.checking.decomposition.deadline import DeadlineReduction
 from saserver.checking.decomposition.independent import IndependentComponents
+from saserver.checking.decomposition.littles_law import LittlesLaw
 from saserver.checking.decomposition.product_form import ProductForm
 from saserver.checking.decomposition.typical_item import TypicalItem
 from saserver.checking.features import BEYOND_GUARANTEES, LISTED, PLAIN, Feature, features
@@ -64,10 +65,17 @@ _DEADLINE = Method(
 )
 _LATTICE = Method("lattice", "lattice", lattice, (lacks_graph, can_be_explored), is_general=True)
 _PHASE = Method("supplementary variables", "phase", phase, (lacks_graph, can_be_explored), 2 / 3, is_general=True)
+_REGENERATIVE = Method("Markov regenerative", "matrix", regenerative, (lacks_graph, can_be_explored), 1 / 2)
 _APART = IndependentComponents(Subplanner(*_ON_GRAPH, _DEADLINE))
 _APART_ON_LATTICES = IndependentComponents(Subplanner(*_ON_GRAPH, _DEADLINE, _LATTICE), unless=_APART)
 SNAPSHOTS = Method("snapshots", "snapshot", snapshot, (has_graph, by_name))
 SIMULATION = Method("simulation", "simulation", simulation, takes=~Feature.TOTAL_REWARD)
+
+
+def _by_littles_law(method: Method) -> Method:
+    solver = LittlesLaw(Subplanner(method))
+    return replace(method, name=f"Little's law, {method.name}", solver=solver, takes=LISTED | Feature.ITEMS)
+
 
 METHODS = (
     REGION_TREE,
@@ -78,10 +86,11 @@ METHODS = (
     Method("product form", "matrix", ProductForm(Subplanner(*_ON_GRAPH)), (lacks_graph,), 2 / 3, takes=PLAIN),
     Method("independent lifetimes", "matrix", lifetimes, (lacks_graph,), 2 / 3, takes=PLAIN),
     _DEADLINE,
-    Method("Markov regenerative", "matrix", regenerative, (lacks_graph, can_be_explored), 1 / 2),
+    _REGENERATIVE,
     _PHASE,
     Method("independent lattices", "lattice", _APART_ON_LATTICES, (under_auto, lacks_graph), 2 / 3, takes=PLAIN),
     replace(_LATTICE, solver=advice),
+    *map(_by_littles_law, (_REGENERATIVE, _PHASE, _LATTICE)),
     SNAPSHOTS,
     SIMULATION,
 )
@@ -224,7 +233,9 @@ class Plan:
         except OutOfWork:
             self._blame(obstacle(Cause.TOO_MANY_STATES, limit=Limit.TIMEOUT))
             return True
-        if method.is_general and all(each.cause not in (Cause.HAS_RACE_GRAPH, Cause.ITEMS) for each in found):
+        if method.is_general and all(
+            each.cause not in (Cause.HAS_RACE_GRAPH, Cause.ITEMS, Cause.NO_ITEMS) for each in found
+        ):
             self._blame(*found)
         return bool(found)
 

@@ -67,6 +67,7 @@ class Estimate:
     strategy: tuple[Advice, ...] = ()
     curve: Curve | None = None  # if it is wanted, and comes cheaply
     note: str | None = None  # for the user; on the last estimate, why the bounds can get no narrower
+    is_pathwise: bool = False  # set if it is known to bound the long-run average of almost every run, not just the mean
 
 
 class Engine(Protocol):

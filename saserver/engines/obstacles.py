@@ -37,6 +37,9 @@ class Cause(Enum):
     ITEMS = "the method follows no items, as `each` needs"
     NO_ITEMS = "the question has no `each`"
     STIFF_BACKGROUND = "floats cannot tell in which states the items begin"
+    AGED_ITEMS = "`each` can then bound only a question without a time bound about the item's own location"
+    NEVER_EMPTY = "Little's law needs times at which no item is under way, and there may be none"
+    SEVERAL_CLASSES = "Little's law needs one closed class and no open choice"
     TOTAL_REWARD = "only the embedded chain gives a total reward"
     # Any method
     MEASURE = "{method} bounds only {measures}"

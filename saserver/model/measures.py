@@ -49,12 +49,25 @@ class Quantile:
     level: Fraction
 
 
+PASSAGE = "a passage"  # in place of an action
+
+
+@dataclass(frozen=True)
+class Passage:
+    """An instance of the pool goes from one of these locations to one of those. A spawn comes from `exit`."""
+
+    pool: int
+    sources: frozenset[int]
+    targets: frozenset[int]
+
+
 @dataclass(frozen=True)
 class RewardItem:
     value: Expression
     guard: Expression = TRUE
     action: str | None = None  # The value is earned per step with this action, or per unit of time if it is None.
     span: Span = field(default=NOWHERE, compare=False)
+    passage: Passage | None = None  # It earns 1 for each. Only the guaranteed methods are asked for such a reward.
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,9 @@ def run(task: Task, request: Request, context: Context) -> Iterator[Estimate]:
         return (Estimate(*bracket, METHOD) for bracket in found)
     graph = _graph(task, request.options, context)
     if isinstance(measure, LongRun):
-        return _narrowing(LongRunReward(graph, refinement), measure, request)
+        estimates = _narrowing(LongRunReward(graph, refinement), measure, request)
+        is_unichain = len(graph.closed_classes()) == 1
+        return (replace(estimate, is_pathwise=is_unichain) for estimate in estimates)
     return _narrowing(
         (Probability if isinstance(measure, Until) else TotalReward)(graph, refinement()), measure, request
     )

@@ -1,6 +1,7 @@
 """Solves the chain that is embedded at the regeneration points, at ever smaller tolerances."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +13,10 @@ from saserver.engines.regenerative.embedding import Embedding
 from saserver.engines.regenerative.exploration import explore
 from saserver.markov import untimed
 from saserver.markov.embedding import decisions
+from saserver.markov.process import Process
+from saserver.markov.reachability import end_components
 from saserver.markov.vanishing import Entangled
+from saserver.model.measures import LongRun
 from saserver.options import Options
 from saserver.results import Advice
 from saserver.statespace.task import Task
@@ -46,9 +50,20 @@ def run(task: Task, request: Request, context: Context) -> Iterator[Estimate]:
         advice = (Advice(*embedding.describe_choice(node, place)) for node, place in decisions(process, values.policy))
         first = next(iter(np.flatnonzero(np.diff(process.first_choice) > 1).tolist()), None)
         open_choice = None if first is None else embedding.open_choice(first)
-        yield Estimate(*values.initial, METHOD + manner, open_choice=open_choice, strategy=tuple(dict.fromkeys(advice)))
+        found = Estimate(
+            *values.initial, METHOD + manner, open_choice=open_choice, strategy=tuple(dict.fromkeys(advice))
+        )
+        yield replace(found, is_pathwise=isinstance(measure, LongRun) and _is_unichain(process, context))
     if embedding.shortfall:
         raise GiveUp(embedding.shortfall)
+
+
+def _is_unichain(process: Process, context: Context) -> bool:
+    """With finite mean times in one closed class, almost every run has the same long-run average."""
+    if process.has_choices or np.isinf(process.time[1]).any():
+        return False
+    components = end_components(process, np.ones(len(process.owner), bool), context)
+    return len(np.unique(components.labels[process.owners(components.inside)])) == 1
 
 
 def _embedding(task: Task, options: Options, context: Context) -> Embedding | Obstacle:

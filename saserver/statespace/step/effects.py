@@ -52,18 +52,19 @@ class Effects(NamedTuple):
                     expired, sets = expired - branch.ends, sets | branch.sets
                 change = Change(locations, expired, sets, tuple([w for _, branch in weighted for w in branch.writes]))
                 spawning = [(p.automaton, b.spawns) for p, (_, b) in zip(step, weighted, strict=True) if b.spawns]
+                spawns = self.pools.in_order_of_birth(state, spawning) if self.pools and spawning else []
+                earned = reward
+                if self.pools and self.observer.passages:
+                    earned += sum(self.pools.passing(each, step, locations, spawns) for each in self.observer.passages)
                 told = action if action in self.observed else None
-                for (locations, expired, sets, writes, discarded), follows in self._ways(state, step, change, spawning):
+                for (locations, expired, sets, writes, discarded), follows in self._ways(state, step, change, spawns):
                     target = State(tuple(locations), state.values, told, history, expired, follows=follows)
                     update = Assignment(writes, discarded) if writes or discarded else None
-                    found.append(Effect(probability, target, update, sets, reward, step))
+                    found.append(Effect(probability, target, update, sets, earned, step))
         return found
 
-    def _ways(
-        self, state: State, step: Step, change: Change, spawning: list[tuple[int, tuple[Spawn, ...]]]
-    ) -> Iterator[tuple[Change, bool]]:
+    def _ways(self, state: State, step: Step, change: Change, spawns: list[Spawn]) -> Iterator[tuple[Change, bool]]:
         """Yields the branch itself, and then a copy that follows each item that it begins."""
-        spawns = self.pools.in_order_of_birth(state, spawning) if self.pools else []
         begun = self.items.begun(step, spawns) if self.items and not state.follows else []
         for item, follows in ((None, state.follows), *((item, True) for item in begun)):
             yield self.pools.settled(state, step, change, spawns, item) if self.pools else change, follows

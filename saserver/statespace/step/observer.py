@@ -72,6 +72,7 @@ class Observer:
         self.safe, self.goal = reader(interest.safe), reader(interest.goal)
         self._ends_at_goal = interest.ends_at_goal
         self._items: dict[str | None, list[tuple[Reader, Reader, RewardItem]]] = {}
+        self.passages = [item.passage for item in interest.items if item.passage]
         for item in interest.items:
             self._items.setdefault(item.action, []).append((reader(item.guard), reader(item.value), item))
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from saserver.diagnostics import NOWHERE, error
 from saserver.model.automata import Network, Pool, Slot, Spawn, Update
 from saserver.model.expressions import Constant, Expression, Read
+from saserver.model.measures import Passage
 from saserver.model.pools import all_slots
 from saserver.statespace.step.edges import Write
 from saserver.statespace.step.readers import reader
@@ -66,6 +67,17 @@ class Pools:
             own = [(spawn, place == item) for place, spawn in enumerate(spawns) if spawn.pool == number]
             change = self._arranged(self._network.pools[number], state, change, own)
         return change
+
+    def passing(self, passage: Passage, step: Step, locations: list[int], spawns: list[Spawn]) -> int:
+        """Counts the instances that make the passage in a step, after which the automata are in these locations."""
+        pool = self._network.pools[passage.pool]
+        own = (
+            part for part in step if part.automaton in self._slots and self._slots[part.automaton][0] == passage.pool
+        )
+        moves = [(part.source, locations[part.automaton]) for part in own]
+        vacant = self._network.automata[pool.template.automaton].initial
+        moves += [(vacant, pool.entry) for spawn in spawns if spawn.pool == passage.pool]
+        return sum(source in passage.sources and target in passage.targets for source, target in moves)
 
     def _takers_rank(self, state: State, step: Step, pool: int) -> int | None:
         for part in step:

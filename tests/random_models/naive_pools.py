@@ -1,0 +1,238 @@
+"""The Markov chain of a model with pools and speeds, written straight from the language's definition.
+
+It reads the model as it is declared, and shares nothing with saserver.statespace or saserver.model.pools. All clocks
+are exponential, and choices are uniform. A state is the global variables, the members, and the latest action. A member
+is an automaton, or an instance of a pool, and the instances are in order of age.
+"""
+
+import math
+from collections import defaultdict
+from fractions import Fraction
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from saserver import distributions
+from saserver.model.evaluation import substitute
+from saserver.model.expressions import At, Constant, LastAction, Read, Total
+from saserver.model.measures import LongRun, Until
+
+
+class Member(NamedTuple):
+    automaton: int
+    location: int
+    values: tuple = ()  # an instance's own, as (variable, value)
+    clocks: tuple = ()  # as (clock, rate), with None once it has expired
+    is_item: bool = False
+
+
+class State(NamedTuple):
+    values: tuple
+    members: tuple
+    action: str | None = None
+    item_took_part: bool = False
+    gone: Member | None = None  # the item, once it has left
+
+
+class Chain:
+    def __init__(self, network):
+        self.network, self.pools = network, {pool.template.automaton: pool for pool in network.pools}
+        self.moves = cache(self.moves)
+        others = [Member(at, each.initial) for at, each in enumerate(network.automata) if at not in self.pools]
+        state = State(tuple(each.initial for each in network.variables), tuple(others))
+        self.start = state._replace(members=tuple(self.entered(each, state, ()) for each in others))
+
+    def value(self, expression, state, member=None):
+        def known(leaf):
+            match leaf:
+                case Read(variable):
+                    return dict(member.values if member else ()).get(variable, state.values[variable])
+                case At(automaton, places) if automaton in self.pools:
+                    return member.location in places
+                case At(automaton, places):
+                    return next(each for each in state.members if each.automaton == automaton).location in places
+                case LastAction(action):
+                    return state.action == action and self.is_seen(action, state.item_took_part, member)
+                case Total(pool, summand):
+                    own = self.network.pools[pool].template.automaton
+                    return sum(self.value(summand, state, each) for each in state.members if each.automaton == own)
+
+        return substitute(expression, lambda leaf: Constant(known(leaf))).value
+
+    def is_seen(self, action, took_part, item):
+        locations = self.network.automata[item.automaton].locations if item else ()
+        return took_part or all(edge.action != action for place in locations for edge in place.edges)
+
+    def entered(self, member, state, also_set, enters=True):
+        place = self.network.automata[member.automaton].locations[member.location]
+        clocks = {clock: rate for clock, rate in member.clocks if not enters or clock in place.keeps}
+        for clock in (*place.sets * enters, *also_set):
+            law = self.network.clocks[clock].law.mapped(lambda it: Constant(self.value(it, state, member)))
+            clocks[clock] = distributions.build(law).rate
+        return member._replace(clocks=tuple(sorted(clocks.items())))
+
+    def steps(self, state):
+        """Each as (the takers, the listeners), which are lists of (place among the members, edge)."""
+        ready, leaders = defaultdict(list), defaultdict(set)
+        for at, automaton in enumerate(self.network.automata):
+            for edge in (edge for place in automaton.locations for edge in place.edges if not edge.listens):
+                leaders[edge.action].add(at)
+        for at, member in enumerate(state.members):
+            for edge in self.network.automata[member.automaton].locations[member.location].edges:
+                has_expired = all(dict(member.clocks)[clock] is None for clock in edge.clocks)
+                if has_expired and self.value(edge.guard, state, member):
+                    ready[edge.action].append((at, edge))
+        yield from (([pair], []) for pair in ready.pop(None, ()))
+        for action, pairs in ready.items():
+            parties = [
+                [(at, edge) for at, edge in pairs if state.members[at].automaton == leader and not edge.listens]
+                for leader in sorted(leaders[action])
+            ]
+            for takers in product(*parties) if parties else ():
+                heard = defaultdict(list)
+                for at, edge in pairs:
+                    if edge.listens and at not in dict(takers):
+                        heard[at].append((at, edge))
+                yield from ((list(takers), list(listeners)) for listeners in product(*heard.values()))
+
+    def oldest(self, state, steps):
+        for pool in self.pools:
+            places = [next((at for at, _ in t if state.members[at].automaton == pool), None) for t, _ in steps]
+            first = min((at for at in places if at is not None), default=None)
+            steps = [step for step, at in zip(steps, places, strict=True) if at in (None, first)]
+        return steps
+
+    def moves(self, state):
+        """Whether time passes, and each (rate or probability, next state, whether by a step, the newborn's places)."""
+        if state.gone:
+            return True, []
+        events = defaultdict(list)
+        for takers, listeners in self.steps(state):
+            events[tuple((at, id(edge)) for at, edge in takers if edge.rate)].append((takers, listeners))
+        takes_time, found = () not in events, []
+        for steps in events.values() if takes_time else [events[()]]:
+            rated = [(at, edge) for at, edge in steps[0][0] if edge.rate]
+            rate = math.prod(self.value(edge.rate, state, state.members[at]) for at, edge in rated)
+            steps = self.oldest(state, steps)
+            for takers, listeners in steps if rate else ():
+                found += self.outcomes(state, takers + listeners, Fraction(rate) / len(steps))
+        for at, member in enumerate(state.members if takes_time else ()):
+            for clock, rate in member.clocks:
+                speed = self.network.clocks[clock].speed
+                if rate and (rate := rate * (self.value(speed, state, member) if speed else 1)):
+                    expired = member._replace(clocks=tuple((c, None if c == clock else r) for c, r in member.clocks))
+                    members = (*state.members[:at], expired, *state.members[at + 1 :])
+                    found.append((rate, state._replace(members=members), False, []))
+        return takes_time, found
+
+    def outcomes(self, state, parts, weight):
+        parts = sorted(parts, key=lambda pair: (state.members[pair[0]].automaton, pair[0]))
+        for branches in product(*(edge.branches for _, edge in parts)):
+            values, members, born, entries, chance = list(state.values), list(state.members), [], {}, weight
+            for (at, _), branch in zip(parts, branches, strict=True):
+                member = state.members[at]
+                own, chance = dict(member.values), chance * self.value(branch.weight, state, member)
+                for update in branch.updates:
+                    (own if update.variable in own else values)[update.variable] = self.value(
+                        update.value, state, member
+                    )
+                for spawn in branch.spawns:
+                    template = self.network.pools[spawn.pool].template
+                    given = [self.value(each, state, member) for each in spawn.arguments]
+                    given += [self.network.variables[each].initial for each in template.variables[len(given) :]]
+                    initial = self.network.automata[template.automaton].initial
+                    born.append(Member(template.automaton, initial, tuple(zip(template.variables, given, strict=True))))
+                location = member.location if branch.target is None else branch.target
+                members[at] = member._replace(location=location, values=tuple(own.items()))
+                entries[at] = branch.sets, branch.target is not None
+            entries |= dict.fromkeys(range(len(members), len(members) + len(born)), ((), True))
+            members += born
+            stay = [at for at, each in enumerate(members) if not self.has_left(each)]
+            gone = next((each for each in members if each.is_item and self.has_left(each)), None)
+            took_part = any(state.members[at].is_item for at, _ in parts)
+            after = State(tuple(values), tuple(members[at] for at in stay), parts[0][1].action, took_part, gone)
+            members = [self.entered(members[at], after, *entries[at]) if at in entries else members[at] for at in stay]
+            if chance:
+                yield chance, after._replace(members=tuple(members)), True, range(len(stay) - len(born), len(stay))
+
+    def has_left(self, member):
+        last = len(self.network.automata[member.automaton].locations) - 1
+        return member.automaton in self.pools and member.location == last
+
+    def reachable(self, starts, is_final=lambda _: False):
+        numbers = {state: at for at, state in enumerate(starts)}
+        for state in (states := list(numbers)):
+            for _, target, *_ in () if is_final(state) else self.moves(state)[1]:
+                if numbers.setdefault(target, len(states)) == len(states):
+                    states.append(target)
+        return numbers
+
+    def jumps(self, numbers, reward=(), is_final=lambda _: False):
+        """The jump chain, the mean time in each state, and the mean reward of a visit."""
+        matrix, times, earned = np.zeros((len(numbers),) * 2), np.zeros(len(numbers)), np.zeros(len(numbers))
+        for state, at in numbers.items():
+            takes_time, moves = (True, []) if is_final(state) else self.moves(state)
+            total, item = sum(move[0] for move in moves), self.item(state)
+            items = [each for each in reward if moves and self.value(each.guard, state)]
+            times[at] = 1 / total if takes_time and moves else 0
+            earned[at] = times[at] * sum(self.value(each.value, state) for each in items if not each.action)
+            for weight, target, is_step, _ in moves:
+                matrix[at, numbers[target]] += weight / total
+                if is_step and self.is_seen(target.action, target.item_took_part, item):
+                    paid = [each for each in items if each.action and each.action == target.action]
+                    earned[at] += weight / total * sum(self.value(each.value, state) for each in paid)
+        return matrix, times, earned
+
+    def item(self, state):
+        return state.gone or next((each for each in state.members if each.is_item), None)
+
+    def visits(self, matrix):
+        """The stationary law of a jump chain with one closed class."""
+        return np.linalg.solve((np.eye(len(matrix)) - matrix + 1).T, np.ones(len(matrix)))
+
+    def starts(self, each):
+        shares, numbers = defaultdict(float), self.reachable([self.start])
+        for state, visits in zip(numbers, self.visits(self.jumps(numbers)[0]), strict=True):
+            moves = self.moves(state)[1]
+            for weight, target, is_step, born in moves if visits > 1e-14 else ():
+                share = visits * weight / sum(move[0] for move in moves)
+                if is_step and target.action in each.actions:
+                    shares[target] += share
+                for at in born if each.pool is not None else ():
+                    members = (
+                        *target.members[:at],
+                        target.members[at]._replace(is_item=True),
+                        *target.members[at + 1 :],
+                    )
+                    shares[target._replace(members=members)] += share
+        return {state: share / sum(shares.values()) for state, share in shares.items()}
+
+    def answer(self, query):
+        measure = query.measure
+        if isinstance(measure, LongRun):
+            matrix, times, earned = self.jumps(self.reachable([self.start]), measure.reward.items)
+            return (visits := self.visits(matrix)) @ earned / (visits @ times)
+
+        def holds(condition, state):
+            return self.value(condition, state, self.item(state))
+
+        def is_final(state):
+            return holds(measure.goal, state) or (isinstance(measure, Until) and not holds(measure.safe, state))
+
+        starts = self.starts(query.each) if query.each else {self.start: 1}
+        numbers = self.reachable(starts, is_final)
+        matrix, times, earned = self.jumps(
+            numbers, (getattr(measure, "reward", None) and measure.reward.items) or (), is_final
+        )
+        goal, weights = np.array([holds(measure.goal, state) for state in numbers], float), list(starts.values())
+        if not isinstance(measure, Until) or measure.window.high is None:
+            values = np.linalg.solve(np.eye(len(matrix)) - matrix, goal if isinstance(measure, Until) else earned)
+            return values[: len(starts)] @ weights
+        rests = (times > 0) | ~matrix.any(axis=1)
+        landing = np.linalg.inv(np.eye(len(matrix)) - matrix * ~rests[:, None])[:, rests]
+        rates = np.divide(1, times[rests], out=np.zeros(rests.sum()), where=times[rests] > 0)
+        generator = rates[:, None] * (matrix[rests] @ landing - np.eye(rests.sum()))
+        return weights @ landing[: len(starts)] @ expm(generator * float(measure.window.high)) @ goal[rests]

@@ -9,6 +9,9 @@ python dev.py test-packages    builds those, and runs the wheel, the archive and
 python dev.py test-oldest […]  the tests, with the oldest versions that pyproject.toml allows
 python dev.py test-editor      the extension in a real editor (see docs/architecture.md for what it needs)
 python dev.py bench [TOPIC…]   the benchmarks
+python dev.py set-up           only the set-up, so that other commands can then run side by side
+
+Commands without arguments can be chained, as in `python dev.py lint test-packages`.
 """
 
 import hashlib
@@ -18,6 +21,8 @@ import shutil
 import subprocess
 import sys
 import venv
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -47,12 +52,25 @@ def install_once(stamp: Path, manifest: Path, *command: str) -> None:
 def set_up_python(extra: str = "") -> None:
     if not PROGRAMS.exists():
         venv.create(ENVIRONMENT, with_pip=True)
-    install = ("python", "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]" if extra else ".")
+    install = (
+        "python",
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--no-compile",
+        "--editable",
+        f".[{extra}]" if extra else ".",
+    )
     install_once(ENVIRONMENT / f"installed-{extra}", ROOT / "pyproject.toml", *install)
 
 
-def npm(*arguments: str) -> None:
+def set_up_node() -> None:
     install_once(EXTENSION / "node_modules" / ".installed", EXTENSION / "package-lock.json", "npm", "ci", "--silent")
+
+
+def npm(*arguments: str) -> None:
+    set_up_node()
     call("npm", *arguments, folder=EXTENSION)
 
 
@@ -97,6 +115,7 @@ def lint() -> None:
     npm("run", "typecheck")
 
 
+@cache
 def package() -> None:
     shutil.rmtree(ROOT / "dist", ignore_errors=True)
     call("python", "-m", "build")
@@ -121,15 +140,21 @@ def main(command: str = "", *arguments: str) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("saserver needs Python 3.11 or later.")
     with_arguments = {"test": test, "bench": bench}
+    without: dict[str, Callable[[], None]]
     without = {"lint": lint, "package": package, "test-packages": test_packages, "test-editor": test_editor}
+    without["set-up"] = set_up_node
     if command == "run":
         set_up_python()
         call("python", "-m", "saserver", *arguments, folder=None)
     elif command == "test-oldest":
         test_oldest(*arguments)
-    elif command in with_arguments or (command in without and not arguments):
+    elif command in with_arguments:
         set_up_python("dev")
-        {**with_arguments, **without}[command](*arguments)
+        with_arguments[command](*arguments)
+    elif {command, *arguments} <= without.keys():
+        set_up_python("dev")
+        for each in (command, *arguments):
+            without[each]()
     else:
         sys.exit(__doc__)
 

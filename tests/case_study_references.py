@@ -72,7 +72,11 @@ def queue(servers, streams=500, requests=3000):
         waits.append(np.where(is_let_in, start - now, np.nan))
     waits = np.array(waits[200:])
     let_in = np.isfinite(waits).sum(axis=0)
-    return across(1 - let_in / len(waits)), across(np.nanmean(waits, axis=0)), across((waits <= 100).sum(axis=0) / let_in)
+    return (
+        across(1 - let_in / len(waits)),
+        across(np.nanmean(waits, axis=0)),
+        across((waits <= 100).sum(axis=0) / let_in),
+    )
 
 
 def elections_in_time(spread, elections=6000, nodes=5):

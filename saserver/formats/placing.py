@@ -2,14 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, is_dataclass, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 from saserver import semantics
 from saserver.diagnostics import NOWHERE, Diagnostic, ModelError, Span
 from saserver.formats.lines import MappedLine, Origin
 from saserver.model.adversaries import UNIFORM
+from saserver.model.expressions import At, Constant, Read
 from saserver.model.properties import Property
 from saserver.semantics import Analysis, DeclaredProperty
+
+_PLAIN = frozenset([str, int, bool, Constant])
 
 
 class SourceProperty(NamedTuple):
@@ -78,6 +82,14 @@ class _ChainAnalysis(Analysis):
         return replace(found, adversary=found.adversary or UNIFORM), is_rounded, warnings
 
 
+@cache
+def _field_names(kind: type) -> tuple[str, ...] | None:
+    """Returns None for a type that has no span in it."""
+    if not is_dataclass(kind) or kind in (Constant, Read, At):
+        return None
+    return tuple(field.name for field in fields(kind))
+
+
 class _Mover:
     def __init__(self, lines: Sequence[MappedLine]) -> None:
         self._lines = lines
@@ -94,16 +106,18 @@ class _Mover:
         return replace(placed, severity=found.severity, notes=self.moved(found.notes))
 
     def moved(self, part: Any) -> Any:
-        if isinstance(part, Span):
+        kind = type(part)
+        if kind is Span:
             origin = self._origin(part)
             return self._spans.get(origin) or self._spans.setdefault(origin, origin.span)
-        if isinstance(part, tuple):
+        if kind is tuple:
             return tuple(map(self.moved, part))
-        if not is_dataclass(part) or isinstance(part, type):
+        if (names := _field_names(kind)) is None:
             return part
-        if id(part) not in self._done:
-            changes = {}
-            for field in fields(part):  # A comprehension would add a stack frame for each level of nesting.
-                changes[field.name] = self.moved(getattr(part, field.name))
-            self._done[id(part)] = replace(part, **changes)
-        return self._done[id(part)]
+        if (done := self._done.get(id(part))) is None:
+            values = []
+            for name in names:  # A comprehension would add a stack frame for each level of nesting.
+                value = getattr(part, name)
+                values.append(self.moved(value) if value and type(value) not in _PLAIN else value)
+            done = self._done[id(part)] = kind(*values)
+        return done

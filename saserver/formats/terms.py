@@ -5,6 +5,7 @@ from contextlib import suppress
 from decimal import Decimal
 from enum import IntEnum
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from saserver.diagnostics import ModelError
@@ -50,6 +51,10 @@ def mapped(value: Value, change: Callable[[Term], Term]) -> Value:
 
 
 def literal(value: Scalar) -> Term:
+    return (_written if type(value) is Rounded else _remembered)(value)  # Equal Roundeds may differ in `finer`.
+
+
+def _written(value: Scalar) -> Term:
     if isinstance(value, bool):
         return Term(str(value).lower(), True, value)
     above, below = value.numerator, value.denominator
@@ -60,6 +65,7 @@ def literal(value: Scalar) -> Term:
     return Term(text, value=value, level=Precedence.SIGNED if value < 0 else Precedence.ATOM)
 
 
+_remembered = lru_cache(maxsize=1 << 12, typed=True)(_written)
 TRUE, FALSE, ZERO, ONE = literal(True), literal(False), literal(0), literal(1)
 _LEVELS = {
     "+": Precedence.SUM,
@@ -72,7 +78,10 @@ RELATIONS = ("=", "!=", "<", "<=", ">", ">=")
 
 
 def _made(text: str, level: Precedence, is_bool: bool, value: Scalar | None, parts: Sequence[Term]) -> Term:
-    constants = frozenset[str]().union(*[part.constants for part in parts])
+    constants = parts[0].constants
+    for part in parts:
+        if part.constants:
+            constants |= part.constants
     return Term(text, is_bool, value, constants, level)
 
 
@@ -80,29 +89,29 @@ def apply(operator: str, *parts: Term) -> Term:
     """Applies an operator or a function of `arithmetic`. An error is left in the text, since a guard may avoid it."""
     if operator in ("+", "*"):
         neutral = ZERO if operator == "+" else ONE
-        parts = tuple(part for part in parts if part.settled != neutral.value) or (neutral,)
-        if len(parts) == 1:
-            return parts[0]
-    value = None
-    if all(part.value is not None for part in parts):
+        kept = [part for part in parts if part.value is None or part.settled != neutral.value]
+        if len(kept) < 2:
+            return kept[0] if kept else neutral
+        parts = tuple(kept)
+    value, values = None, [part.value for part in parts if part.value is not None]
+    if len(values) == len(parts):
         with suppress(ModelError):
-            value = OPERATORS[operator](*(part.value for part in parts))
-    is_exact = not any(isinstance(each, Rounded) for each in (value, *(part.value for part in parts)))
-    if type(value) is Fraction and not is_exact:
-        value = Rounded(value)
-    if value is not None and is_exact and not any(part.constants for part in parts):
-        return literal(value)
+            value = OPERATORS[operator](*values)
+        is_exact = Rounded not in map(type, (value, *values))
+        if type(value) is Fraction and not is_exact:
+            value = Rounded(value)
+        if value is not None and is_exact and not any(part.constants for part in parts):
+            return literal(value)
+    if operator in RELATIONS:
+        text = f" {operator} ".join([part.at(Precedence.SUM) for part in parts])
+        return _made(text, Precedence.COMPARISON, True, value, parts)
     first, *rest = parts
     if operator == "!":
         return _made(f"!{first.at(Precedence.ATOM)}", Precedence.NOT, True, value, parts)
-    if operator in RELATIONS:
-        return _made(
-            f" {operator} ".join(part.at(Precedence.SUM) for part in parts), Precedence.COMPARISON, True, value, parts
-        )
     if operator == "^":
         return _made("^".join(part.at(Precedence.ATOM) for part in parts), Precedence.SIGNED, False, value, parts)
     if level := _LEVELS.get(operator):
-        text = f" {operator} ".join([first.at(level), *(part.at(level + 1) for part in rest)])
+        text = f" {operator} ".join([first.at(level), *[part.at(level + 1) for part in rest]])
         return _made(text, level, False, value, parts)
     return _made(f"{operator}({', '.join(part.text for part in parts)})", Precedence.ATOM, False, value, parts)
 
@@ -112,14 +121,16 @@ def negation(term: Term) -> Term:
 
 
 def _junction(sign: str, level: Precedence, decisive: bool, parts: Sequence[Term]) -> Term:
-    if any(part.settled is decisive for part in parts):
+    if len(parts) == 1 and parts[0].settled is None:
+        return parts[0]
+    if decisive in [part.settled for part in parts if part.value is not None]:
         return literal(decisive)
-    parts = [part for part in parts if part.settled is None]
+    parts = [part for part in parts if part.value is None or part.constants]
     if len(parts) < 2:
         return parts[0] if parts else literal(not decisive)
     values = {part.value for part in parts}
     value = decisive if decisive in values else None if None in values else not decisive
-    return _made(sign.join(part.at(level) for part in parts), level, True, value, parts)
+    return _made(sign.join([part.at(level) for part in parts]), level, True, value, parts)
 
 
 def all_of(*parts: Term) -> Term:

@@ -5,7 +5,7 @@ The standard library's reader keeps no places, and recurses on the deep trees in
 
 import json
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from saserver.diagnostics import ModelError, Span, error
@@ -16,16 +16,13 @@ UPPER_END = "x-upper-end-of"  # It marks the `max` that is exported beside a `mi
 
 _STRING = r'"(?:[^"\\\x00-\x1f]++|\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})*+"'
 _NUMBER = r"-?(?:0|[1-9][0-9]*+)(?:\.[0-9]++)?(?:[eE][+-]?[0-9]++)?"
-_VALUE = re.compile(rf"\s*+(?:({_STRING})|({_NUMBER})|(true|false|null|\{{|\[))")
+# One match is a closing bracket or a value, with the comma and the name before it.
+_ENTRY = re.compile(
+    rf"\s*+(,\s*+)?+(?:({_STRING})\s*+:\s*+)?+(?:({_STRING})|([{{\[])|([}}\]])|({_NUMBER})|(true|false|null))"
+)
 _KEY = re.compile(rf"\s*+({_STRING})\s*+:")
 _MARK = re.compile(r"\s*+(.?)", re.DOTALL)
-_WORDS: dict[str, Callable[[], Any]] = {
-    "true": lambda: True,
-    "false": lambda: False,
-    "null": lambda: None,
-    "{": dict,
-    "[": list,
-}
+_WORDS = {"true": True, "false": False, "null": None}
 _LONGEST_PATH = 12
 
 
@@ -82,19 +79,22 @@ class Json:
 
     @property
     def text(self) -> str:
-        return str(self._as(str, "a string"))
+        return self.value if type(self.value) is str else str(self._as(str, "a string"))
 
     @property
     def items(self) -> list["Json"]:
         return list(self._as(list, "a list"))
 
     def get(self, key: str) -> "Json | None":
-        found: Json | None = self._as(dict, "an object").get(key)
-        return found
+        members: dict[str, Json] = self.value if type(self.value) is dict else self._as(dict, "an object")
+        return members.get(key)
 
     def __getitem__(self, key: str) -> "Json":
-        if not (found := self.get(key)):
-            raise self.invalid(f"This object needs the member `{key}`. Add it.")
+        try:
+            found: Json = self.value[key]
+        except (KeyError, TypeError):
+            self._as(dict, "an object")
+            raise self.invalid(f"This object needs the member `{key}`. Add it.") from None
         return found
 
     def each(self, key: str) -> list["Json"]:
@@ -128,13 +128,14 @@ class Json:
 
     @property
     def operator(self) -> str | None:
-        return self["op"].text if isinstance(self.value, dict) and "op" in self.value else None
+        found: Json | None = self.value.get("op") if type(self.value) is dict else None
+        return found and found.text
 
     def walk(self) -> Iterator["Json"]:
         pending = [self]
         while pending:
             yield (node := pending.pop())
-            if isinstance(node.value, dict | list):
+            if isinstance(node.value, (dict, list)):
                 pending += node.value.values() if isinstance(node.value, dict) else node.value
 
     def flat(self) -> list[tuple[str | int, Any]]:
@@ -144,45 +145,61 @@ class Json:
 
 
 def parse(text: str) -> Json:
-    source = Source(text)
-
-    def expected(what: str, at: int) -> ModelError:
-        start = _mark(text, at).start(1)
-        found = (
-            "the file ends" if start == len(text) else f"there is {quoted(text[start : start + 20].splitlines()[0])}"
-        )
-        return error("invalid-jani", f"This is not JSON: {what} is needed, but {found}.", source.span(start, start + 1))
-
-    at, parent = int(text.startswith("\ufeff")), None
-    while True:
-        key: str | int = len(parent.value) if parent else 0
-        if parent and isinstance(parent.value, dict):
-            if not (match := _KEY.match(text, at)):
-                raise expected("a name in double quotes, with a colon,", at)
-            key, at = _string(match[1]), match.end()
-        if not (match := _VALUE.match(text, at)):
-            raise expected("a value", at)
-        string, number, word = match.groups()
-        value: Any = _string(string) if string else Numeral(number) if number else _WORDS[word]()
-        node, at = Json(value, parent, key, source, match.start(match.lastindex or 0), match.end()), match.end()
-        if parent and isinstance(key, int):
-            parent.value.append(node)
-        elif parent and parent.value.setdefault(key, node) is not node:
-            raise node.invalid(f"The member {quoted(str(key))} is given twice. Remove one.")
-        if word in ("{", "["):
-            parent = node
-            if _mark(text, at)[1] != _closer(node):
-                continue
-        while parent and (mark := _mark(text, at))[1] != ",":
-            if mark[1] != _closer(parent):
-                raise expected(f"`,` or `{_closer(parent)}`", at)
+    source, at = Source(text), int(text.startswith("\ufeff"))
+    parent: Json | None = None
+    members: Any = []
+    while entry := _ENTRY.match(text, at):
+        comma, name, string, opener, closer, number, word = entry.groups()
+        if closer:
+            if comma or name or not parent or (closer == "}") != (type(members) is dict):
+                break
             node, parent = parent, parent.parent
-            node.end = at = mark.end()
+            node.end = at = entry.end()
+            members = parent and parent.value
+        else:
+            if (not comma) != (not members) or (not name) != (type(members) is list):
+                break
+            value: Any
+            if string:
+                value = _string(string)
+            elif opener:
+                value = {} if opener == "{" else []
+            else:
+                value = Numeral(number) if number else _WORDS[word]
+            key, at = _string(name) if name else len(members), entry.end()
+            node = Json(value, parent, key, source, at - len(string or opener or number or word), at)
+            if not name:
+                members.append(node)
+            elif members.setdefault(key, node) is not node:
+                raise node.invalid(f"The member {quoted(str(key))} is given twice. Remove one.")
+            if opener:
+                parent, members = node, value
         if not parent:
             if _mark(text, at)[1]:
-                raise expected("the end of the file", at)
+                raise _expected("the end of the file", source, at)
             return node
+    raise _mistake(source, at, parent)
+
+
+def _mistake(source: Source, at: int, parent: Json | None) -> ModelError:
+    """Says what is missing from the entry that starts there."""
+    if parent and parent.value:
+        if (mark := _mark(source.text, at))[1] != ",":
+            return _expected(f"`,` or `{_closer(parent)}`", source, at)
         at = mark.end()
+    if parent and isinstance(parent.value, dict):
+        if not (key := _KEY.match(source.text, at)):
+            return _expected("a name in double quotes, with a colon,", source, at)
+        at = key.end()
+    if _KEY.match(source.text, at):
+        return _expected("a value without a name", source, at)
+    return _expected("a value", source, at)
+
+
+def _expected(what: str, source: Source, at: int) -> ModelError:
+    text, start = source.text, _mark(source.text, at).start(1)
+    found = "the file ends" if start == len(text) else f"there is {quoted(text[start : start + 20].splitlines()[0])}"
+    return error("invalid-jani", f"This is not JSON: {what} is needed, but {found}.", source.span(start, start + 1))
 
 
 def _mark(text: str, at: int) -> re.Match[str]:

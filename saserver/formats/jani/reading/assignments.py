@@ -71,6 +71,7 @@ def read_assignment(reader: Reader, node: Json) -> JaniAssignment:
     index = (numeral(given).value or 0) if (given := node.get("index")) else 0
     if index.denominator != 1 or not -(2**50) < index < 2**50:
         raise node["index"].invalid("An index is a whole number, such as 1.")
+    reader.context.is_indexed |= index != 0
     value = node["value"]
     return JaniAssignment(node, reader, variable, lambda inner: inner.value(value), int(index), subscripts)
 
@@ -82,21 +83,24 @@ def fixed_assignment(node: Json, reader: Reader, variable: JaniVariable, number:
 def executed(assignments: Iterable[JaniAssignment], footprint: Footprint | None = None) -> Store:
     store: dict[str, Term] = {}
     for index, group in groupby(sorted(assignments, key=lambda each: each.order), key=lambda each: each.order):
-        level, sure = dict[str, Term](), dict[str, str]()
+        level: dict[str, Term] = {}
+        sure: dict[str, str] = {}
         for each in group:
             reader = each.reader.during(store)
             value, subscripts = each.value(reader), [reader.number(node) for node in each.subscripts]
-            before = each.reader.during(store).current(each.variable, each.node)
-            for cell, old, condition, new in writes(each.variable.cells, before, subscripts, value, each.node):
-                if condition == TRUE and sure.setdefault(cell, new.text) != new.text:
+            cells = each.variable.cells
+            before = each.reader.during(store).current(each.variable, each.node) if subscripts else cells
+            for cell, old, condition, new in writes(cells, before, subscripts, value, each.node):
+                is_sure = condition == TRUE
+                if is_sure and sure.setdefault(cell, new.text) != new.text:
                     raise Conflict(each.node, cell)
-                level[cell] = terms.cases([(condition, new)], level.get(cell, old))
+                level[cell] = new if is_sure else terms.cases([(condition, new)], level.get(cell, old))
                 reader.context.spend(1 + len(level[cell].text) // 100, each.node)
             if footprint:
                 # `.sa` itself detects two writes to one scalar variable. Other pairs of writes count as dependent.
                 is_plain = each.variable.kind == "state" and isinstance(each.variable.cells, Term)
                 # A partner's write may change a condition that is constant here, and so change what is read.
-                read = reader.seen and reader.seen | reader.block.inputs(each.node)
+                read = reader.seen | reader.block.inputs(each.node) if reader.context.is_indexed and reader.seen else ()
                 needs = {**dict.fromkeys(read, index), each.variable: index if is_plain else index + 0.5}
                 footprint.include(Footprint({each.variable: index}, needs))
         store = store | level

@@ -15,7 +15,7 @@ from saserver.formats.jani.reading.selections import selections
 from saserver.formats.jani.reading.waiting import JaniTimer, Wait, joined, waits
 from saserver.formats.terms import ONE, TRUE, Term, apply
 
-_ROUNDING = Fraction(1, 10**9)  # how far from 1 the sum of probabilities that were printed as decimals may be
+_ROUNDING = Fraction(1, 10**6)  # how far from 1 the sum of probabilities that were printed as decimals may be
 
 
 @dataclass(eq=False)
@@ -44,7 +44,7 @@ class JaniEdge:
         """Finds its footprint and each destination's store, once no more assignments will be added."""
         self.footprint = Footprint()
         for each in self.destinations:
-            each.store = executed(each.assignments, self.footprint)
+            each.store = executed(each.assignments, self.footprint) if each.assignments else {}
 
 
 @dataclass(eq=False)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import lru_cache
 
 from saserver import limits
 from saserver.diagnostics import ModelError
@@ -16,6 +17,7 @@ from saserver.semantics.report import quoted
 
 RELATIONS = {"=": "=", "≠": "!=", "<": "<", "≤": "<=", ">": ">", "≥": ">="}
 MEASURES = ("Pmin", "Pmax", "Emin", "Emax", "Smin", "Smax")
+_SPELLINGS = {**RELATIONS, "pow": "^"}
 _CIRCULAR = ("sin", "cos", "tan", "cot", "sec", "csc")
 _UNSUPPORTED = {
     **{
@@ -37,7 +39,7 @@ _E = apply("exp", ONE)
 _LETTERS_PER_TERM = 100
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Reader:
     context: TranslationContext
     block: Block
@@ -50,7 +52,7 @@ class Reader:
     selected: Mapping[Json, Term] = field(default_factory=dict)  # the value of each `nondet`
 
     def during(self, store: Store) -> "Reader":
-        return replace(self, store=store, seen=set())
+        return Reader(self.context, self.block, store, self.bound, self.calls, set(), self.in_property, self.selected)
 
     def number(self, node: Json, depth: int = 0) -> Term:
         return typed(self.value(node, depth), False, node)
@@ -75,21 +77,17 @@ class Reader:
             raise node.fault(
                 "limit-exceeded", f"This is nested more than {limits.NESTING} levels deep. Write it flatter."
             )
-        if isinstance(node.value, dict):
-            operator = node.operator
-            found = _HANDLERS.get(operator or "", Reader._other)(self, node, depth + 1)
+        if type(node.value) is dict:
+            found = _HANDLERS.get(node.operator or "", Reader._other)(self, node, depth + 1)
         else:
-            found = self._leaf(node)
-        self.context.spend(sum(1 + len(cell.text) // _LETTERS_PER_TERM for cell in terms.cells(found)), node)
+            found = self._name(node) if type(node.value) is str else _leaf(node)
+        if type(found) is Term:
+            self.context.spend(1 + len(found.text) // _LETTERS_PER_TERM, node)
+        else:
+            self.context.spend(sum(1 + len(cell.text) // _LETTERS_PER_TERM for cell in terms.cells(found)), node)
         return found
 
-    def _leaf(self, node: Json) -> Value:
-        if isinstance(node.value, bool):
-            return literal(node.value)
-        if isinstance(node.value, Numeral):
-            return numeral(node)
-        if not isinstance(node.value, str):
-            raise node.invalid("JANI needs an expression here.")
+    def _name(self, node: Json) -> Value:
         name, values = node.value, self.block.owner(node.value).values
         if name not in self.bound and name not in values:
             raise node.invalid(f"There is no constant or variable {quoted(name)} here. Declare it.")
@@ -111,6 +109,8 @@ class Reader:
             before = variable.initial
         if not store:
             return before
+        if isinstance(variable.cells, Term):
+            return store.get(variable.cells.text, before)
         return zipped([variable.cells, before], lambda pair: store.get(pair[0].text, pair[1]), node)
 
     def _other(self, node: Json, _: int) -> Value:
@@ -163,6 +163,8 @@ class Reader:
 
     def _equality(self, node: Json, depth: int) -> Term:
         sides, relation = [self.value(node["left"], depth), self.value(node["right"], depth)], node["op"].text
+        if isinstance(left := sides[0], Term):
+            return apply(RELATIONS[relation], left, typed(sides[1], left.is_bool, node))
         compared = terms.cells(zipped(sides, lambda pair: apply(RELATIONS[relation], *pair), node))
         return terms.all_of(*compared) if relation == "=" else terms.any_of(*compared)
 
@@ -171,7 +173,7 @@ class Reader:
         if operator == "%":  # JANI's remainder is never negative
             return apply("mod", left, right if (right.settled or 0) > 0 else apply("abs", right))
         if operator != "log":
-            return apply({**RELATIONS, "pow": "^"}.get(operator, operator), left, right)
+            return apply(_SPELLINGS.get(operator, operator), left, right)
         if right == _E:
             return apply("log", left)
         return apply("/", apply("log", left), apply("log", right))
@@ -243,11 +245,24 @@ class Reader:
         return function.formula[1] if function.formula and function.formula[0] == result.text else result
 
 
+def _leaf(node: Json) -> Term:
+    if isinstance(node.value, bool):
+        return literal(node.value)
+    if not isinstance(node.value, Numeral):
+        raise node.invalid("JANI needs an expression here.")
+    return numeral(node)
+
+
+@lru_cache(maxsize=1 << 12)
+def _number(written: str) -> Term:
+    return literal(sa.literal(written).value or 0)
+
+
 def numeral(node: Json) -> Term:
     if not isinstance(node.value, Numeral):
         raise node.invalid("JANI needs a number here.")
     try:
-        return literal(sa.literal(node.value).value or 0)
+        return _number(node.value)
     except ModelError as fault:
         raise node.fault(fault.diagnostics[0].code, fault.diagnostics[0].message) from None
 

@@ -19,19 +19,23 @@ def automaton_lines(
 ) -> list[MappedLine]:
     """Each edge comes with its action, which may be empty. The `parts` of a split action are allowed never to fire."""
     block = element.reader.block
+    places = {element.initial: element.locations[element.initial], **element.locations}
     bodies: dict[str, list[MappedLine]] = {location: [] for location in element.locations}
     for location, timers in element.keeps.items():
         bodies[location].append(MappedLine(f"keep {_listed(timers, clocks)}", element.locations[location]))
-    for edge, action in sorted(edges, key=lambda pair: pair[0].node.start):
+    order, unmarked = {location: at for at, location in enumerate(places)}, set(parts)
+    for edge, action in sorted(edges, key=lambda pair: (order[pair[0].source], pair[0].node.start)):
         first, *rest = _edge_lines(edge, action, clocks, transient)
-        allowance = "  # allow(action-never-fires)" * (action.removesuffix("?") in parts)
-        bodies[edge.source] += [MappedLine(first.text + allowance, first.origin), *rest]
+        if action.removesuffix("?") in unmarked:  # The warning would stand at an action's first edge.
+            unmarked.remove(action.removesuffix("?"))
+            first = MappedLine(f"{first.text}  # allow(action-never-fires)", first.origin)
+        bodies[edge.source] += [first, *rest]
     lines = list(block.lines)
-    for location, node in sorted(element.locations.items(), key=lambda pair: pair[0] != element.initial):
+    for location, node in places.items():
         head = f"{'initial ' * (location == element.initial)}location {location}"
         lines += braced(head, bodies[location], node) if bodies[location] else [MappedLine(head, node)]
     own_prefix = re.compile(rf"(?<![^ (!^]){re.escape(element.name)}\.(?!\.)")
-    body = (MappedLine(own_prefix.sub("", text), origin) for text, origin in lines)
+    body = (MappedLine(own_prefix.sub("", line.text), line.origin) if "." in line.text else line for line in lines)
     return braced(f"automaton {element.name}", body, block.node)
 
 

@@ -105,6 +105,7 @@ class TranslationContext:
     free: dict[JaniVariable, list[Term]] = field(default_factory=dict)  # those without an initial value, and theirs
     warnings: list[Diagnostic] = field(default_factory=list)
     is_rounded: bool = False
+    is_indexed: bool = False  # Some assignment has an `index` other than 0.
     work: int = 0
 
     @cached_property
@@ -128,6 +129,6 @@ class TranslationContext:
 
     def spend(self, terms: int, node: Json) -> None:
         self.work += terms
-        if self.work > _MOST_WORK + len(node.source.text):
+        if self.work > _MOST_WORK and self.work > _MOST_WORK + len(node.source.text):
             message = "With its arrays, functions and synchronisations written out, the model has more than"
             raise node.fault("limit-exceeded", f"{message} {_MOST_WORK:,} terms. Make it smaller.")

@@ -168,7 +168,8 @@ def _dependent_edges(parties: Sequence[Participant]) -> set[JaniEdge]:
     wholes = [Footprint() for _ in parties]
     for party, whole in zip(parties, wholes, strict=True):
         for edge in party.edges:
-            whole.include(edge.footprint)
+            if edge.footprint.writes:
+                whole.include(edge.footprint)
     writers = [whole for whole in wholes if whole.writes]
     return {
         edge
@@ -183,6 +184,8 @@ def _branches(edge: JaniEdge) -> bool:
 
 
 def _outcomes(destinations: Sequence[Destination], watched: Collection[str]) -> Outcomes:
+    if not watched:
+        return [(ONE, {})]
     stores = [{cell: value for cell, value in each.store.items() if cell in watched} for each in destinations]
     if all(store == stores[0] for store in stores):
         return [(ONE, stores[0])]

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 Verdict = Literal["holds", "violated", "undecided"]
+NO_BOUNDS = "no bounds yet"  # the method of a figure that no engine has bounded
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class Value:
     confidence: float | None = None
     runs: int | None = None
     note: str | None = None
+    unit: str | None = None  # of a time, if the model names one
 
     @property
     def error(self) -> float:
@@ -74,6 +76,7 @@ class Value:
             "confidence": self.confidence,
             "runs": self.runs,
             "note": self.note,
+            "unit": self.unit,
         }
         present = {key: value for key, value in optional.items() if value is not None}
         return {**always, **_bounds(self), "guaranteed": self.guaranteed, **present}
@@ -98,6 +101,31 @@ class Probability(Value):
 setattr(Probability, "pass", Probability.pass_)  # the JSON field's name is a Python keyword
 
 
+@dataclass(frozen=True)
+class Tried:
+    """One value of a search's constant. Its figures are only as narrow as the search needed."""
+
+    value: int | Fraction
+    verdict: Verdict | None  # of the claim, if the search has one
+    figures: tuple[Value, ...]  # the objective's first, and then the claim's
+
+    def to_json(self) -> dict[str, Any]:
+        return {"value": _plain(self.value), "verdict": self.verdict, "figures": [it.to_json() for it in self.figures]}
+
+
+@dataclass(frozen=True)
+class SearchRecord:
+    goal: str  # `least`, `greatest`, `argmin` or `argmax`
+    constant: str
+    left: tuple[int | Fraction | float, int | Fraction | float]  # the least and the greatest value not ruled out
+    best: int | Fraction | None  # the best value so far, at which the result's probabilities and values are taken
+    tried: tuple[Tried, ...]  # in the order in which they were tried
+
+    def to_json(self) -> dict[str, Any]:
+        best, tried = None if self.best is None else _plain(self.best), [each.to_json() for each in self.tried]
+        return {"goal": self.goal, "constant": self.constant, "best": best, "tried": tried}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """The outcome of one property. If an error stopped the check, it has only that diagnostic."""
@@ -112,14 +140,23 @@ class Result:
     reason: str | None = None  # why it is undecided or imprecise, and what would help
     diagnostics: tuple[Diagnostic, ...] = ()
     timed_out: bool = False  # the clock ended the check, so its figures depend on the machine's speed
+    # With arithmetic: the whole, or what a claim compares. `probabilities` and `values` then have all the operands.
+    calculated: tuple[Value, ...] = ()
+    search: SearchRecord | None = None  # `calculated` then has the value that was found
+    unit: str | None = None  # the model's unit of time
+
+    @property
+    def figures(self) -> tuple[Value, ...]:
+        """What the property asks for or compares, without the operands of its arithmetic."""
+        return self.calculated or (*self.probabilities, *self.values)
 
     @property
     def value(self) -> Value | None:
-        return self.values[0] if self.values else None
+        return next((part for part in (*self.calculated, *self.values) if not isinstance(part, Probability)), None)
 
     @property
     def guaranteed(self) -> bool:
-        return all(part.guaranteed for part in (*self.probabilities, *self.values))
+        return all(part.guaranteed for part in (*self.calculated, *self.probabilities, *self.values))
 
     @property
     def failed(self) -> bool:
@@ -128,12 +165,18 @@ class Result:
 
     def to_json(self) -> dict[str, Any]:
         record: dict[str, Any] = {"name": self.name, "verdict": self.verdict, "seconds": round(self.seconds, 6)}
-        if self.probabilities or not self.values:
+        if self.probabilities or not self.value:
             record["probabilities"] = [part.to_json() for part in self.probabilities]
-        if self.values:
-            record["value"] = self.values[0].to_json()
-        if len(self.values) > 1:
+        if self.value:
+            record["value"] = self.value.to_json()
+        if len(self.values) > (0 if self.calculated else 1):
             record["values"] = [part.to_json() for part in self.values]
+        if len(self.calculated) > 1:
+            record["calculated"] = [part.to_json() for part in self.calculated]
+        if self.search:
+            record["search"] = self.search.to_json()
+        if self.unit:
+            record["unit"] = self.unit
         status = {
             "guaranteed": self.guaranteed,
             "precise": self.precise,
@@ -161,7 +204,11 @@ def fraction_text(number: Fraction) -> str:
 
 
 def _number(number: float) -> float | str:
-    return "inf" if number == math.inf else number
+    return str(number) if math.isinf(number) else number
+
+
+def _plain(value: int | Fraction) -> int | float:
+    return value if isinstance(value, int) else float(value) if abs(value) < 1e300 else round_down(value)
 
 
 def _bounds(part: Value | ExtremeBounds) -> dict[str, Any]:

@@ -9,20 +9,30 @@ from functools import cache
 
 import numpy as np
 
+from saserver.checking import nested
 from saserver.checking.properties import CACHE, check, options_of
-from saserver.checking.running_bounds import RunningBounds
 from saserver.context import Context
 from saserver.diagnostics import ModelError, error
 from saserver.model.evaluation import placed
 from saserver.model.expressions import TRUE
-from saserver.model.measures import LongRun, Measure, Quantile, RewardAt, RewardBy, RewardUntil, Until, Window
-from saserver.model.properties import OPPOSITE, Comparison, Extreme, Model, Property, Query, comparisons
+from saserver.model.measures import (
+    LongRun,
+    Measure,
+    Quantile,
+    RewardAt,
+    RewardBy,
+    RewardUntil,
+    TotalReward,
+    Until,
+    Window,
+)
+from saserver.model.properties import OPPOSITE, Comparison, Extreme, Model, Property, Query, Search, comparisons
 from saserver.monitor import SECOND, Listener, OutOfTime, ignore, watched_by
 from saserver.numerics.rounding import round_down, round_up
 from saserver.options import exact_number
 from saserver.results import Curve, Value
 from saserver.statespace.step.observer import horizon
-from saserver.statespace.task import Task
+from saserver.statespace.task import task_of
 
 _PLOT_PRECISION = 1e-3  # finer than a picture shows
 _SEPARATE_POINTS = 40
@@ -44,17 +54,28 @@ def curve(
     A quantile and a mean until a goal give the goal's probability, and a long-run value the value at each instant.
     With open choices the band spans both extremes, unless the query names one.
     """
-    if not checked.queries:
-        raise error("unsupported", f"`{checked.name}` has no path formula or reward to plot.", checked.span)
+    _require_plottable(checked)
     end = horizon(checked.queries[0].measure) if until is None else exact_number(until)
     if until is not None and (end is None or not 1e-100 <= end <= 1e100):
         raise error("invalid-value", f"A plot must end at a number from 1e-100 to 1e100, and `{until}` is none.")
-    tracer = _Tracer(model, checked, overrides or {}, listener)
     try:
+        tracer = _Tracer(model, checked, overrides or {}, listener)
         found = tracer.curve(tracer.settling_time() if end is None else end)
         return replace(found, timed_out=tracer.timed_out)
     except ModelError as fault:
         raise placed(fault, checked.span) from None
+
+
+def _require_plottable(checked: Property) -> None:
+    formula, why = checked.formula, None
+    if not checked.queries:
+        why = "has no path formula or reward to plot."
+    elif isinstance(formula, Search):
+        why = f"is a search, which has no time bound. Use `saserver sweep --const {formula.constant}=…` on its query."
+    elif not isinstance(formula, Query) and not any(each.query is checked.queries[0] for each in comparisons(formula)):
+        why = "is arithmetic on results, and has no one time bound. Plot an operand, or sweep a constant."
+    if why:
+        raise error("unsupported", f"`{checked.name}` {why}", checked.span)
 
 
 def level_of(checked: Property) -> Fraction | None:
@@ -75,7 +96,7 @@ def _bounded(measure: Measure, time: Fraction | None) -> Measure:
             return Until(safe, goal, Window(high=time))
         case RewardUntil(_, goal):
             return Until(TRUE, goal, Window(high=time))
-        case RewardBy(reward):
+        case RewardBy(reward) | TotalReward(reward):
             return RewardBy(reward, time or Fraction(0))
         case RewardAt(reward) | LongRun(reward):
             return RewardAt(reward, time or Fraction(0))
@@ -89,6 +110,8 @@ class _Tracer:
             self._query = replace(query, extreme=OPPOSITE[query.extreme])
         self._options = options_of(checked, overrides)
         self._context = Context(self._options.timeout, listener, cache=CACHE)
+        task = task_of(model.network, query, checked.adversary)
+        self._query = replace(self._query, measure=nested.decided(task, self._options, self._part(1 / 2)))
         self.timed_out = False
         self._start = query.measure.window.low if isinstance(query.measure, Until) else Fraction(0)
 
@@ -99,7 +122,7 @@ class _Tracer:
         level, extreme = level_of(self._property), self._query.extreme
         if self._query.complement:
             level, extreme = None if level is None else 1 - level, extreme and OPPOSITE[extreme]
-        rising = Query(self._query.measure, extreme=extreme)
+        rising = replace(self._query, complement=False, extreme=extreme)
         limit = self._value(rising, None, _PLOT_PRECISION, is_relative=True)
         ends = [(rising, limit.lower)]
         if limit.min and limit.max:
@@ -152,11 +175,11 @@ class _Tracer:
 
     def _whole(self, measure: Until, extreme: Extreme) -> tuple[Curve | None, bool]:
         """The measure's curve from one run, if the engine gives one, and whether a choice is open."""
-        task = Task(self._model.network, measure, self._property.adversary)
+        task = task_of(self._model.network, replace(self._query, measure=measure), self._property.adversary)
         context = self._part(1 / 2)
         found = None
         with closing(
-            RunningBounds(task, self._query, extreme, None, self._options, context, wants_curve=True)
+            nested.running_bounds(task, self._query, extreme, None, self._options, context, wants_curve=True)
         ) as running:
             try:
                 with watched_by(context):
@@ -182,7 +205,7 @@ class _Tracer:
         if result.failed:
             raise ModelError(*result.diagnostics)
         self.timed_out |= result.timed_out
-        return (*result.probabilities, *result.values)[0]
+        return result.figures[0]
 
 
 def _zero_where_empty(found: Curve, window: Window) -> Curve:

@@ -1,7 +1,7 @@
 """The bounds known so far on one extreme of a query."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -40,7 +40,8 @@ class RunningBounds:
         context: Context,
         wants_curve: bool = False,
     ) -> None:
-        self.extreme, self._complement, self._options = extreme, query.complement, options
+        self.query, self.extreme, self.threshold = query, extreme, threshold
+        self._complement, self._options = query.complement, options
         self._threshold = 1 - threshold if query.complement and threshold is not None else threshold
         tolerance, self._sampled_tolerance = (
             tolerance_for(task.measure, options, self._threshold, query.complement, sampled)
@@ -50,7 +51,7 @@ class RunningBounds:
         self.plan = Plan(task, request, context)
         self._proved: tuple[Bound, Bound] = (0.0, 1.0 if is_share(task.measure) else math.inf)
         self._known: tuple[Bound, Bound] = self._proved  # the proved bounds, narrowed by confidence intervals
-        self._is_not: set[Fraction] = set()  # values, 0 or 1, that the measure is known not to have
+        self.is_not: set[Fraction] = set()  # values, 0 or 1, that the measure is known not to have
         self._findings = self._all_findings()
         self.latest: Finding | None = None
         self.is_exhausted = False
@@ -62,17 +63,27 @@ class RunningBounds:
         return (1 - Fraction(upper), 1 - Fraction(lower)) if self._complement else (lower, upper)
 
     @property
+    def of_measure(self) -> tuple[Bound, Bound]:
+        """The bounds before any complement."""
+        return self._known
+
+    @property
     def is_sampled(self) -> bool:
         return self.latest is not None and self.latest.estimate.sampling is not None
+
+    @property
+    def has_fixed_effort(self) -> bool:
+        """Whether `runs`, `depth` or `delta` says how much the engine at work is to do."""
+        options, engine = self._options, self.latest.engine if self.latest else ""
+        return {"simulation": options.runs, "region": options.depth}.get(engine, options.delta) is not None
 
     @property
     def is_precise(self) -> bool:
         if self.latest is None or (self.is_sampled and self.latest.estimate.open_choice):  # that gives inner bounds
             return False
-        options, engine, (lower, upper) = self._options, self.latest.engine, self._known
-        fixed_effort = {"simulation": options.runs, "region": options.depth}.get(engine, options.delta)
-        if fixed_effort is not None:
+        if self.has_fixed_effort:
             return self.is_exhausted
+        lower, upper = self._known
         tolerance = self._sampled_tolerance if self.is_sampled else self.plan.request.tolerance
         return lower == upper or (upper < math.inf and upper - lower <= tolerance.precision(lower, upper))
 
@@ -86,7 +97,7 @@ class RunningBounds:
 
     def excludes(self, value: Fraction) -> bool:
         """Whether the query is known not to have this value, though the bounds may touch it."""
-        return (1 - value if self._complement else value) in self._is_not
+        return (1 - value if self._complement else value) in self.is_not
 
     def narrow(self) -> None:
         """Takes the next estimate, if there is one."""
@@ -104,15 +115,18 @@ class RunningBounds:
     def close(self) -> None:
         self._findings.close()
 
-    def _all_findings(self) -> Generator[Finding, None, None]:
+    def _planned(self) -> Iterator[Finding]:
         plan = self.plan
         outside_cone.require_no_fault(plan.task, plan.context)
         graph = plan.graph
         if graph is not None:
             self.open_choice = graph.first_choice()
-        for engine, estimate in (
+        return (
             partial_information.findings(plan, graph) if graph and graph.shows_clocks_to_adversary else plan.findings()
-        ):
+        )
+
+    def _all_findings(self) -> Generator[Finding, None, None]:
+        for engine, estimate in self._planned():
             try:
                 sharp = self._sharpened(estimate)
             except OutOfTime:
@@ -132,7 +146,7 @@ class RunningBounds:
                 if is_value:
                     return replace(estimate, lower=value, upper=value, method=supports.METHOD, sampling=None)
                 if is_value is False:
-                    self._is_not.add(value)
+                    self.is_not.add(value)
         return estimate
 
     @cached_property

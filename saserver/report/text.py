@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 
-from saserver.numerics.rounding import round_up
-from saserver.results import Advice, ExtremeBounds, Probability, Result, Value
+from saserver.model import units
+from saserver.model.arithmetic import show
+from saserver.numerics.rounding import directed, round_up
+from saserver.results import NO_BOUNDS, Advice, ExtremeBounds, Probability, Result, SearchRecord, Tried, Value
 
-_MOST_ADVICE = 8
+_MOST_ADVICE, _MOST_TRIED = 8, 16
 
 
 def down(number: float, digits: int = 6) -> str:
@@ -21,7 +23,7 @@ def up(number: float, digits: int = 6) -> str:
 
 def _rounded(number: float, digits: int, rounding: str) -> str:
     if math.isinf(number):
-        return "inf"
+        return str(number)
     context = Context(prec=digits, rounding=rounding)
     rounded = context.create_decimal(Decimal(number)).normalize(context)
     return f"{rounded:f}" if -6 <= rounded.adjusted() <= 11 else f"{rounded:e}"
@@ -29,9 +31,9 @@ def _rounded(number: float, digits: int, rounding: str) -> str:
 
 def digits_for(lower: float, upper: float) -> int:
     """Returns enough significant digits to show how wide the bounds are, between 4 and 12."""
-    if not lower < upper < math.inf:
+    if not 0 < upper - lower < math.inf:
         return 10
-    digits = math.ceil(math.log10(upper) - math.log10(upper - lower)) + 2
+    digits = math.ceil(math.log10(max(upper, -lower)) - math.log10(upper - lower)) + 2
     return min(max(digits, 4), 12)
 
 
@@ -41,23 +43,42 @@ def interval(lower: float, upper: float) -> str:
     return low if low == high else f"[{low}, {high}]"
 
 
-def bounds(part: Value | ExtremeBounds) -> str:
-    """The interval, or the exact value beside its decimal."""
-    return interval(part.lower, part.upper) if part.exact is None else exact(part.exact)
+def bounds(part: Value | ExtremeBounds, unit: str | None = None) -> str:
+    """The interval, or the exact value beside its decimal. A time in a known `unit` gets the most readable one."""
+    unit = part.unit if isinstance(part, Value) else unit
+    sizes = [abs(end) for end in (part.lower, part.upper) if math.isfinite(end)]
+    if unit is None or not sizes:
+        return interval(part.lower, part.upper) if part.exact is None else exact(part.exact)
+    factor = units.factor(unit, shown := units.readable(max(sizes) if part.exact is None else part.exact, unit))
+    if part.exact is not None:
+        return f"{exact(part.exact * factor)} {shown}"
+    return f"{interval(_scaled(part.lower, factor, -1), _scaled(part.upper, factor, 1))} {shown}"
+
+
+def _scaled(end: float, factor: Fraction, side: int) -> float:
+    return directed(Fraction(end) * factor, side) if math.isfinite(end) else end
+
+
+def time(moment: float, unit: str | None) -> str:
+    """A time to six digits, in the most readable unit if the model names one."""
+    if unit is None or not math.isfinite(moment):
+        return f"{moment:.6g}"
+    shown = units.readable(moment, unit)
+    return f"{moment * units.factor(unit, shown):.6g} {shown}"
 
 
 def exact(number: Fraction) -> str:
     decimal = f"{Context(prec=10).divide(number.numerator, number.denominator).normalize():g}"
-    if number.denominator == 1 and number < 10**15:
+    if number.denominator == 1 and abs(number) < 10**15:
         return str(number)
     relation = "=" if Fraction(decimal) == number else "≈"
-    is_short = max(number.as_integer_ratio()) < 10**12
+    is_short = max(abs(number).as_integer_ratio()) < 10**12
     return f"{number} {relation} {decimal}" if is_short else f"{relation} {decimal}".removeprefix("= ")
 
 
 def headline(part: Value) -> str:
     if part.min and part.max:
-        return f"min {bounds(part.min)}, max {bounds(part.max)}"
+        return f"min {bounds(part.min, part.unit)}, max {bounds(part.max, part.unit)}"
     return ("min " if part.min else "max " if part.max else "") + bounds(part)
 
 
@@ -70,11 +91,23 @@ def summary(result: Result) -> str:
     """The result in one line, without its name."""
     if result.failed:
         return "not checked"
-    figures = "; ".join(headline(part) for part in (*result.probabilities, *result.values))
+    shown = figures(result)
     if result.verdict:
-        return f"{verdict(result)}: {figures}" if figures else verdict(result)
-    marks = ["statistical"] * (not result.guaranteed) + ["precision missed"] * (not result.precise)
-    return f"{figures} ({', '.join(marks)})" if marks else figures
+        return f"{verdict(result)}: {shown}" if shown else verdict(result)
+    shortfall = "undecided" if result.search else "precision missed"
+    marks = ["statistical"] * (not result.guaranteed) + [shortfall] * (not result.precise)
+    return f"{shown} ({', '.join(marks)})" if marks else shown
+
+
+def figures(result: Result) -> str:
+    """What the property asks for or compares, without the verdict."""
+    if not result.search:
+        return "; ".join(map(headline, result.figures))
+    name, (lower, upper) = result.search.constant, result.search.left
+    low, high = (str(end) if isinstance(end, float) else show(end) for end in (lower, upper))
+    if lower != upper:
+        return f"{name} in [{low}, {high}]"
+    return f"{low}: no value of {name} will do" if isinstance(lower, float) else f"{name} = {low}"
 
 
 def pass_fail_error(part: Probability) -> tuple[str, str, str]:
@@ -87,11 +120,11 @@ def pass_fail_error(part: Probability) -> tuple[str, str, str]:
     return passed, down(part.fail, digits), up(round_up(Fraction(part.upper) - Fraction(passed)), 3)
 
 
-def provenance(part: Value) -> str:
+def provenance(part: Value, unit: str | None = None) -> str:
     """Names the engine and the method, with its δ or its confidence."""
     words = [f"{part.engine} ({part.method})"]
     if part.delta is not None:
-        words.append(f"δ = {_step(part.delta)}")
+        words.append(f"δ = {time(part.delta, unit) if unit else _step(part.delta)}")
     if part.confidence is not None:
         words.append(f"{100 * part.confidence:.10g}% confidence from {part.runs:,} runs")
     return ", ".join(words)
@@ -102,22 +135,23 @@ def _step(delta: float) -> str:
     return str(fraction) if float(fraction) == delta and fraction.numerator < 100 else f"{delta:.6g}"
 
 
-def advice(item: Advice) -> str:
+def advice(item: Advice, unit: str | None = None) -> str:
+    start, end = time(item.start, unit), time(item.end, unit)
     if item.end == math.inf:
-        when = f" from time {item.start:.6g}" if item.start else ""
+        when = f" from time {start}" if item.start else ""
     else:
-        when = f" from time {item.start:.6g} to {item.end:.6g}" if item.start < item.end else f" at time {item.end:.6g}"
+        when = f" from time {start} to {end}" if item.start < item.end else f" at time {end}"
     return f"in {item.state}: {item.action}{when}"
 
 
-def details(part: Value) -> Iterator[str]:
-    """The lines below a summary."""
+def details(part: Value, unit: str | None = None) -> Iterator[str]:
+    """The lines below a summary. `unit` is the model's."""
     if isinstance(part, Probability):
         yield "pass {}, fail {}, error {}".format(*pass_fail_error(part))
-    yield provenance(part)
+    yield provenance(part, unit)
     for name, extreme in (("min", part.min), ("max", part.max)):
         strategy = extreme.strategy if extreme else ()
-        yield from (f"for the {name}, {advice(item)}" for item in strategy[:_MOST_ADVICE])
+        yield from (f"for the {name}, {advice(item, unit)}" for item in strategy[:_MOST_ADVICE])
         if len(strategy) > _MOST_ADVICE:
             yield f"for the {name}, {len(strategy) - _MOST_ADVICE} more choices are in the JSON"
     if part.note:
@@ -126,12 +160,32 @@ def details(part: Value) -> Iterator[str]:
 
 def lines(result: Result) -> Iterator[str]:
     """All that a result says below its summary."""
-    parts = (*result.probabilities, *result.values)
+    parts = tuple(dict.fromkeys((*result.calculated, *result.probabilities, *result.values)))
+    search = result.search
+    there = f"with {search.constant} = {show(search.best)}, " if search and search.best is not None else ""
     for part in parts:
-        if len(parts) > 1:
-            yield f"{part.formula}: {headline(part)}"
-        for line in details(part):
+        is_whole = len(parts) == 1 or (result.verdict is None and part is parts[0])
+        if not is_whole:
+            yield f"{there}{part.formula}: {headline(part)}"
+        for line in details(part, result.unit):
             if line.rstrip(".").lower() not in (result.reason or "").lower():
-                yield f"  {line}" if len(parts) > 1 else line
+                yield line if is_whole else f"  {line}"
+    if search:
+        yield from tried(search)
     if result.reason and not result.failed:
         yield result.reason
+
+
+def tried(search: SearchRecord) -> Iterator[str]:
+    """The values that a search tried, in ascending order. Of very many, it gives those nearest to the best."""
+    nearest = sorted(search.tried, key=lambda each: abs(each.value - (search.best or 0)))[:_MOST_TRIED]
+    yield f"tried {len(search.tried):,} value{'s' * (len(search.tried) != 1)}:"
+    yield from (f"  {search.constant} = {_trial(each)}" for each in sorted(nearest, key=lambda each: each.value))
+    if len(search.tried) > _MOST_TRIED:
+        yield f"  {len(search.tried) - _MOST_TRIED:,} more are in the JSON"
+
+
+def _trial(each: Tried) -> str:
+    known = [headline(part) for part in each.figures if part.method != NO_BOUNDS]
+    verdict = each.verdict if known or each.verdict != "undecided" else None
+    return f"{show(each.value)}: {'; '.join(filter(None, [*known, verdict])) or 'no bounds yet'}"

@@ -86,7 +86,7 @@ def reward(problem: TransientProblem, measure: RewardBy | RewardAt, accuracy: Ac
         return
     jumps = problem.with_rewards if accumulates else problem.before_window
     values = np.zeros((2, jumps.size)) if accumulates else rates[:, jumps.nodes]
-    for current in _through(problem, jumps, values, measure.time, accuracy):
+    for current in through(problem, jumps, values, measure.time, accuracy):
         advice = strategy(jumps, current, Fraction(0), measure.time)
         yield Estimate(*jumps.initial(current.values), METHOD, strategy=tuple(advice))
 
@@ -97,7 +97,7 @@ def until(problem: TransientProblem, window: Window, accuracy: Accuracy) -> Iter
         later = [replace(advice, start=float(window.low)) for advice in problem.limit.strategy]
     else:
         jumps = problem.in_window
-        for current in _through(problem, jumps, problem.at_deadline, window.high - window.low, accuracy, rising=True):
+        for current in through(problem, jumps, problem.at_deadline, window.high - window.low, accuracy, rising=True):
             later = strategy(jumps, current, window.low, window.high)
             if window.from_start:
                 yield Estimate(*problem.probability(jumps, current.values), METHOD, strategy=tuple(later))
@@ -112,12 +112,12 @@ def _before_window(
     """Solves the phase before the window. `values` has each node's value for a run that is in it at the opening."""
     jumps = problem.before_window
     values = np.where(problem.graph.safe, values, float(problem.complement))[:, jumps.nodes]
-    for current in _through(problem, jumps, values, opening, accuracy):
+    for current in through(problem, jumps, values, opening, accuracy):
         advice = strategy(jumps, current, Fraction(0), opening) + later
         yield Estimate(*problem.probability(jumps, current.values), METHOD, strategy=tuple(advice))
 
 
-def _through(
+def through(
     problem: TransientProblem,
     jumps: Jumps,
     values: Ranges,

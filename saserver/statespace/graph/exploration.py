@@ -19,7 +19,7 @@ from saserver.statespace.step.observer import horizon, interest
 from saserver.statespace.step.system import System
 from saserver.statespace.task import Task
 
-__all__ = ["SurvivingClocks", "find_faults", "race_graph"]
+__all__ = ["SurvivingClocks", "find_faults", "race_graph", "unreduced_graph"]
 
 _BYTES_PER_NODE = 400  # This includes the data that describes the node's state.
 _WORK_PER_NODE = 20  # in a pass over the whole graph
@@ -65,6 +65,12 @@ def race_graph(task: Task, options: Options, context: Context) -> RaceGraph:
     raise SurvivingClocks(found)
 
 
+def unreduced_graph(system: System, as_chain: bool, options: Options, monitor: Monitor) -> RaceGraph:
+    """Returns a graph with a node for each state that the system reaches. It raises what `race_graph` raises."""
+    with without_garbage_collection():
+        return _unreduced(system, math.inf, as_chain, options, monitor, True)[0]
+
+
 def find_faults(task: Task, options: Options, monitor: Monitor) -> None:
     """Explores until the graph ends, a clock survives a step, or the monitor's limit is reached. Raises ModelError."""
     with suppress(SurvivingClocks, NoStateSpace, OutOfWork):
@@ -79,20 +85,27 @@ def _until(task: Task) -> float:
 def _build(
     task: Task, until: float, as_chain: bool, options: Options, monitor: Monitor, may_compile: bool = True
 ) -> _Built:
-    system = System(task)
+    with without_garbage_collection():
+        graph, latest = _unreduced(System(task), until, as_chain, options, monitor, may_compile)
+        monitor.tick(work=_WORK_PER_NODE * len(graph))
+        graph = without_confluent_choices(graph, interest(task.measure).ends_at_goal, monitor)
+    return _Built(graph, until, latest)
+
+
+def _unreduced(
+    system: System, until: float, as_chain: bool, options: Options, monitor: Monitor, may_compile: bool
+) -> tuple[RaceGraph, float]:
+    """Returns the graph, and the earliest arrival time of the node that was due last."""
     if system.real or system.speeds.varying:
         name = system.real or system.network.clocks[min(system.speeds.varying)].name
         cause = f"the real variable `{name}`" if system.real else f"the varying speed of `{name}`"
         raise NoStateSpace(diagnostic("unsupported", f"This needs all the states, and {cause} allows only simulation."))
-    with without_garbage_collection():
-        explorer = _explored(Templates(system, as_chain, monitor), until, options, monitor, may_compile)
-        graph = explorer.graph()
-        monitor.tick(work=_WORK_PER_NODE * len(graph))
-        if cycle := zeno_cycle(graph):
-            raise _zeno_fault(system, explorer, cycle)
-        monitor.tick(work=_WORK_PER_NODE * len(graph))
-        graph = without_confluent_choices(graph, interest(task.measure).ends_at_goal, monitor)
-    return _Built(graph, until, explorer.latest)
+    explorer = _explored(Templates(system, as_chain, monitor), until, options, monitor, may_compile)
+    graph = explorer.graph()
+    monitor.tick(work=_WORK_PER_NODE * len(graph))
+    if cycle := zeno_cycle(graph):
+        raise _zeno_fault(system, explorer, cycle)
+    return graph, explorer.latest
 
 
 def _explored(templates: Templates, until: float, options: Options, monitor: Monitor, may_compile: bool) -> Search:

@@ -1,0 +1,9 @@
+"""Nested claims and `X`, by the bottom-up labelling of CSL and PCTL model checking.
+
+`surveys` lists the states, `judges` decides an inner claim in each, and `conditions` turns those in which it holds into
+a state formula. The outer query is then an ordinary one, for any engine.
+"""
+
+from saserver.checking.nested.bounds import decided, running_bounds
+
+__all__ = ["decided", "running_bounds"]

@@ -1,0 +1,166 @@
+"""Decides an inner comparison in every state: for all at once where a method can, and then one state after another."""
+
+from collections.abc import Hashable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+
+from saserver.checking.answers import hardest
+from saserver.checking.evaluation import Evaluation
+from saserver.checking.nested.all_nodes import AllNodes
+from saserver.checking.nested.conditions import Describer
+from saserver.checking.nested.parts import mapped
+from saserver.checking.nested.surveys import survey
+from saserver.checking.planner import Finding
+from saserver.checking.running_bounds import RunningBounds
+from saserver.checking.verdicts import Atom
+from saserver.context import Context
+from saserver.model.adversaries import Adversary
+from saserver.model.automata import Network
+from saserver.model.expressions import Deadlock, Expression
+from saserver.model.properties import OPPOSITE, Comparison, Extreme, Query, queries
+from saserver.monitor import SECOND
+from saserver.numerics.arrays import Mask, Ranges
+from saserver.numerics.rounding import enclose
+from saserver.options import Options
+from saserver.statespace.task import Task
+
+_PATIENCE, _GROWTH = 2 * SECOND, 4  # the work before the outer query gets its turn, and the factor for its next turn
+_FIRST_ALLOWANCE = SECOND // 50  # for one state
+
+
+class _OnGraph(RunningBounds):
+    """Guaranteed bounds for a task that brings its graph."""
+
+    def _planned(self) -> Iterator[Finding]:
+        self.open_choice = self.plan.graph.first_choice() if self.plan.graph else None
+        return self.plan.guaranteed()
+
+
+class Judge:
+    """The comparison has no claim nested in it."""
+
+    def __init__(
+        self, network: Network, atom: Atom, adversary: Adversary | None, options: Options, context: Context
+    ) -> None:
+        self._atom, self._context = atom, context
+        self._options = Options(max_states=options.max_states, max_memory=options.max_memory)
+        self._survey = survey(network, list(dict.fromkeys(queries(atom))), adversary, self._options, context)
+        self._describer = Describer(network, self._survey.states, context)
+        self._holds, self._fails = np.zeros((2, len(self._survey.entries)), bool)  # for each entry, what is proved
+        self._stages, self._patience = self._all_stages(), _PATIENCE
+        self.refine()
+
+    @cached_property
+    def conditions(self) -> tuple[Expression, Expression]:
+        """The states in which it surely holds, and those in which it may."""
+        surely, possibly = self._sets()
+        narrow = self._describer.condition(surely)
+        return narrow, narrow if np.array_equal(surely, possibly) else self._describer.condition(possibly)
+
+    @property
+    def why_undecided(self) -> str | None:
+        surely, possibly = self._sets()
+        if not len(open_entries := np.flatnonzero(surely != possibly)):
+            return None
+        kinds, graph = self._describer.kinds, next(iter(self._survey.graphs.values()))
+        others = len(np.unique(kinds[open_entries])) - 1
+        where = graph.describe(int(self._survey.entries[open_entries[0]]))
+        where += f", and in {others:,} more state{'s' * (others > 1)}" * (others > 0)
+        if self._undecided[open_entries].any():
+            return f"A nested claim stays undecided in {where}. Move its threshold a little."
+        return f"In {where}, a nested claim depends on what came before, and not only on the state."
+
+    def refine(self) -> bool:
+        """Works for a while, and at least until it has decided another state. Tells whether it has."""
+        start, before = self._context.work_done, self._undecided.sum()
+        for _ in self._stages:
+            left = self._undecided.sum()
+            if not left or (left < before and self._context.work_done - start > self._patience):
+                break
+        self._patience *= _GROWTH
+        if has_changed := bool(self._undecided.sum() < before):
+            self.__dict__.pop("conditions", None)
+        return has_changed
+
+    @property
+    def _undecided(self) -> Mask:
+        undecided: Mask = ~(self._holds | self._fails)
+        return undecided
+
+    def _sets(self) -> tuple[Mask, Mask]:
+        """Entries of one kind differ in clocks or in history, which no formula reads, so they must agree."""
+        kinds = self._describer.kinds
+        return np.bincount(kinds, ~self._holds)[kinds] == 0, np.bincount(kinds, ~self._fails)[kinds] > 0
+
+    def _all_stages(self) -> Iterator[None]:
+        if isinstance(self._atom, Comparison):
+            yield from self._all_at_once(self._atom)
+        alike: dict[Hashable, list[int]] = {}
+        for entry in np.flatnonzero(self._undecided).tolist():
+            self._context.tick()
+            alike.setdefault(self._future(int(self._survey.entries[entry])), []).append(entry)
+        groups = list(alike.values())
+        for allowance in (_FIRST_ALLOWANCE * _GROWTH**turn for turn in count()):
+            if not groups:
+                return
+            groups, due = [], groups
+            for place, entries in enumerate(due):
+                self._context.begin(f"judging a nested claim in state {place + 1:,} of {len(due):,}")
+                truth, can_go_on = self._in_node(int(self._survey.entries[entries[0]]), allowance)
+                self._holds[entries], self._fails[entries] = truth is True, truth is False
+                groups += [entries] * (truth is None and can_go_on)
+                yield
+
+    def _all_at_once(self, comparison: Comparison) -> Iterator[None]:
+        query, threshold, extreme = comparison.query, comparison.threshold, hardest(comparison)
+        is_above, is_strict = comparison.relation in (">", ">="), comparison.relation in ("<", ">")
+        if query.complement:
+            is_above, threshold, extreme = not is_above, 1 - threshold, OPPOSITE[extreme]
+        graph, memory = self._survey.graphs[query], self._options.max_memory
+        for ranges in AllNodes(graph, query.measure, extreme, threshold, memory, self._context).bounds():
+            ranges = ranges[:, self._survey.entries]
+            above, below = _sides(ranges, threshold, is_strict == is_above)
+            self._holds |= above if is_above else below
+            self._fails |= below if is_above else above
+            yield
+
+    def _future(self, node: int) -> Hashable:
+        """Equal for nodes whose runs are seen to be alike, since they end after one move."""
+        futures = []
+        for graph in self._survey.graphs.values():
+            first, last = graph.first_branch[graph.first_row[node : node + 2]]
+            if not graph.final[targets := graph.targets[first:last]].all():
+                return node
+            futures.append((int(graph.shape_of[node]), graph.shape_of[targets].tobytes()))
+        return tuple(futures)
+
+    def _in_node(self, node: int, allowance: int) -> tuple[bool | None, bool]:
+        """The verdict as of entering the node, and whether more work might still give one."""
+        context, start = self._context, self._context.work_done
+
+        def new_bounds(options: Options, query: Query, extreme: Extreme, threshold: Fraction | None) -> RunningBounds:
+            # The graph says all, so the task has no automata, and a leaf that reads none stands for each formula.
+            graph = self._survey.graphs[query].started_from({node: Fraction(1)})
+            task = Task(Network(()), mapped(query.measure, lambda *_: Deadlock()), graph=graph)
+            context.tick(work=100 * len(self._survey.graphs[query].targets))
+            return _OnGraph(task, replace(query, measure=task.measure), extreme, threshold, options, context)
+
+        with closing(Evaluation(self._atom, self._options, new_bounds)) as evaluation:
+            while (wanting := evaluation.wanting()) and context.work_done - start <= allowance:
+                for running in wanting:
+                    running.narrow()
+            return evaluation.truth, bool(wanting)
+
+
+def _sides(ranges: Ranges, threshold: Fraction, is_strictly_above: bool) -> tuple[Mask, Mask]:
+    """Marks the values that are surely above the threshold, and those surely not. Above is strict or includes it.
+
+    A float exceeds the threshold exactly if it exceeds the float below it, and is less exactly if less than that above.
+    """
+    (lower, upper), (under, over) = ranges, enclose(threshold)
+    return (lower > under, upper <= under) if is_strictly_above else (lower >= over, upper < over)

@@ -88,6 +88,6 @@ FAMILIES: dict[str, Family] = {
         ("file", "column"),
         (("file",),),
         form="data",
-        options=("delimiter", "decimal", "header", "missing", "where", "equals"),
+        options=("delimiter", "decimal", "header", "missing", "where", "equals", "unit"),
     ),
 }

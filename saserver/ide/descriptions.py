@@ -67,7 +67,7 @@ def _names(names: list[str]) -> str:
 def _constant(analysis: Analysis, symbol: Symbol) -> str:
     known = _instance(symbol).values.get(symbol)
     if not known or (value := known.value) is None:
-        return f"A {known.type} that depends on the state." if known and known.type else ""
+        return f"A {known.type} that depends on the state." if known and known.type and not symbol.shape else ""
     shown = show(value)
     is_long = isinstance(value, Rounded) or max(abs(value.numerator), value.denominator).bit_length() > 40
     decimal = f" ≈ {delays.approximately(float(value))}" if "/" in shown else ""
@@ -75,7 +75,9 @@ def _constant(analysis: Analysis, symbol: Symbol) -> str:
 
 
 def _variable(analysis: Analysis, symbol: Symbol) -> str:
-    variable = analysis.layout.network.variables[_instance(symbol).first_variable + symbol.position]
+    if symbol.shape or symbol.statement.kind == "parameter" or symbol.statement.child("real"):
+        return ""
+    variable = analysis.layout.network.variables[_instance(symbol).cells[symbol]]
     if variable.is_bool:
         return paragraphs(_copy_note(symbol), f"It starts as {show(bool(variable.initial))}.")
     if not variable.name:

@@ -215,10 +215,17 @@ def position(index: Scalar | None, count: int) -> int | None:
     return int(index) if index is not None and index.denominator == 1 and 0 <= index < count else None
 
 
+class FirstIndex(int):
+    """The lowest index of an array or of copies. It carries the words for an index that is out of range."""
+
+    subject: str
+
+
 def selected(index: Number, first: Number, count: int) -> int:
     """Returns the position of `index` among `count` options that are numbered from `first`."""
     if index.denominator != 1 or not first <= index < first + count:
-        raise error("out-of-range", f"The index is {show(index)}, but must lie in {first}..{first + count - 1}.")
+        subject = first.subject if isinstance(first, FirstIndex) else "The index"
+        raise error("out-of-range", f"{subject} is {show(index)}, but must lie in {first}..{first + count - 1}.")
     return int(index - first)
 
 

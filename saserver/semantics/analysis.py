@@ -11,8 +11,9 @@ from typing import NamedTuple
 from saserver.diagnostics import NOWHERE, Diagnostic, ModelError, Span, error
 from saserver.garbage import without_garbage_collection
 from saserver.model.expressions import Scalar
+from saserver.model.pools import with_slots, with_sums
 from saserver.model.properties import Model, Property
-from saserver.options import exact_number
+from saserver.model.units import exact_time
 from saserver.semantics import lints
 from saserver.semantics.allowances import Allowances
 from saserver.semantics.context import AnalysisContext
@@ -21,7 +22,9 @@ from saserver.semantics.network import NetworkLayout, lay_out
 from saserver.semantics.policies import read_adversary, read_reward
 from saserver.semantics.properties import PropertyReader, ReadProperty, read_settings
 from saserver.semantics.report import Report, quoted
+from saserver.semantics.searches import Variants
 from saserver.semantics.symbols import Symbols
+from saserver.semantics.units import model_unit
 from saserver.syntax import Node, SyntaxTree, parse, parse_question
 from saserver.syntax.tree import touches
 
@@ -68,19 +71,20 @@ class Analysis:
 
     def read_formula(self, text: str) -> tuple[Property, bool, tuple[Diagnostic, ...]]:
         """Like `formula`, but also returns whether it rounds an irrational number, and its warnings about `delta`."""
-        tree = parse_question(text)
+        tree = parse_question(text, self.tree.has_unit)
         context = replace(
             self.context, source=tree.source, report=Report(), symbols=self.symbols.detached(), is_file=False
         )
         reader = replace(self.reader, resolver=replace(self.reader.resolver, context=context))
-        found = reader.read("formula", tree.declarations[0], NOWHERE, NOWHERE)
+        found = reader.read("formula", tree.declarations[0], NOWHERE, NOWHERE, [])
         if context.report.diagnostics:
             raise ModelError(*context.report.diagnostics)
         if not found:
             raise error("invalid-call", "The formula uses a part of the model that has an error. Mend that first.")
         lints.check_delta(context, self.layout, [found], self.options.get("delta"))
         warnings = (replace(each, span=NOWHERE, fixes=()) for each in context.report.diagnostics)
-        return found.property, context.is_rounded, self.sifted(warnings)
+        checked = with_sums(found.property, self.checkable.network) if self.checkable else found.property
+        return checked, context.is_rounded, self.sifted(warnings)
 
 
 @without_garbage_collection()
@@ -95,10 +99,12 @@ def analyse(
     """Never raises. Data files are looked for in `directory`; `options` are those that will override the file's."""
     tree, report = parse(text), Report()
     symbols = Symbols(tree, report)
-    context = AnalysisContext(tree.source, symbols, report, directory, dict(_given(constants, symbols, report)))
+    context = AnalysisContext(tree.source, symbols, report, directory, {}, has_unit=tree.has_unit)
+    context.unit = model_unit(tree, report)
+    context.given.update(_given(constants, context))
     layout = lay_out(context)
     reader = _property_reader(Resolver(context, symbols.top.instances[0]), tree)
-    read = {node: _read_property(reader, node) for node in tree.declarations if node.kind == "property"}
+    read = reader.read_declared([node for node in tree.declarations if node.kind == "property"])
     lints.check_network(context, layout)
     sound = [each for each in read.values() if each]
     lints.check_delta(context, layout, sound, options.get("delta"), reader.defaults.get("delta"))
@@ -113,22 +119,36 @@ def analyse(
     errors = [each.span for each in diagnostics if each.severity == "error"]
     properties, is_checkable = _declared(read, errors)
     checkable = _model(reader, layout, properties) if is_checkable and tree.is_complete else None
+    if checkable and checkable.network.pools:
+        expanded = iter(checkable.properties)
+        properties = tuple(each._replace(property=each.property and next(expanded)) for each in properties)
     files = tuple(dict.fromkeys(context.data_files))
     model = None if errors else checkable
     again = partial(analyse, directory=directory, constants=constants, options=options, strict=strict)
     return Analysis(model, diagnostics, checkable, properties, files, tree, layout, reader, allowances, options, again)
 
 
-def _given(constants: Mapping[str, object], symbols: Symbols, report: Report) -> Iterator[tuple[str, Scalar]]:
+def _given(constants: Mapping[str, object], context: AnalysisContext) -> Iterator[tuple[str, Scalar]]:
+    symbols, report = context.symbols, context.report
     declared = dict.fromkeys(symbol.name for symbol in symbols.top.members["constant"])
     for written, value in constants.items():
         name = unicodedata.normalize("NFC", written)
-        number = exact_number(value)
+        try:
+            number = exact_time(value, context.unit)
+        except ModelError as fault:
+            if name in declared:
+                span, (found,) = symbols.top.names[name].span, fault.diagnostics
+                report.include(replace(found, span=span))
+                continue
+            number = None
         truth = _TRUTHS.get(str(value).strip().lower()) if number is None else None
         if name not in declared:
             if name not in symbols.doubtful:
                 remedy = f"Its constants are {', '.join(list(declared)[:20])}." if declared else "It has none to set."
                 report.unknown(Node("name", NOWHERE, name), "top-level constant in the model called", declared, remedy)
+        elif symbols.top.names[name].shape:
+            message = f"{quoted(name)} is an array, which cannot be given a value. Let its list read other constants."
+            report.add("type-mismatch", message, symbols.top.names[name].span)
         elif truth is not None:
             yield name, truth
         elif number is not None:
@@ -146,14 +166,15 @@ def _property_reader(resolver: Resolver, tree: SyntaxTree) -> PropertyReader:
     adversaries = [read_adversary(resolver, node) for node in of_kind("adversary")]
     rewards = [read_reward(resolver, node) for node in of_kind("reward")]
     defaults = read_settings(resolver, (setting for node in of_kind("options") for setting in node.all("setting")))
+    context = resolver.context
+    variants = Variants(tree.source.text, context.directory or Path(), tuple(context.given.items()))
     return PropertyReader(
-        resolver, {it.name: it for it in adversaries if it.name}, {it.name: it for it in rewards if it.name}, defaults
+        resolver,
+        {it.name: it for it in adversaries if it.name},
+        {it.name: it for it in rewards if it.name},
+        defaults,
+        variants,
     )
-
-
-def _read_property(reader: PropertyReader, node: Node) -> ReadProperty | None:
-    name, question = node.child("declared"), node.child("question")
-    return reader.read(name.text, question, name.span, node.span) if question else None
 
 
 def _declared(
@@ -175,11 +196,13 @@ def _declared(
 def _model(reader: PropertyReader, layout: NetworkLayout, properties: Iterable[DeclaredProperty]) -> Model:
     top = reader.resolver.instance
     values = ((symbol.name, top.values[symbol].value) for symbol in top.scope.members["constant"])
-    return Model(
+    model = Model(
         layout.network,
         tuple(each.property for each in properties if each.property),
         tuple(reader.adversaries.values()),
         tuple(reader.rewards.values()),
         tuple((name, value) for name, value in values if value is not None),
         reader.resolver.context.is_rounded,
+        unit=reader.resolver.context.unit,
     )
+    return with_slots(model)

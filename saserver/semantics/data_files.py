@@ -38,7 +38,7 @@ def data_file(resolver: Resolver, call: Node, arguments: Mapping[str, Node], law
         return None
     path = path_of(context.directory, name.text[1:-1])
     context.data_files.append(path)
-    values = {each: _value(resolver, each, node) for each, node in arguments.items() if each != "file"}
+    values = {each: _value(resolver, each, node) for each, node in arguments.items() if each not in ("file", "unit")}
     if None in values.values() or not _fit_together(resolver, options := DataOptions(**values), arguments):
         return None
     file = DataFile(str(path), options, *fingerprint(path))

@@ -3,23 +3,36 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Protocol, Self
 
 from saserver import limits
 from saserver.diagnostics import NOWHERE, ModelError, Span
 from saserver.model.arithmetic import OPERATORS, Rounded, show
 from saserver.model.evaluation import placed
-from saserver.model.expressions import Constant, Expression, Number, Operation, Read, Time, leaves
+from saserver.model.expressions import Constant, Expression, Now, Number, Operation, Read, Scalar, Time, Total, leaves
 from saserver.semantics.context import MOST_EXPANDED, MOST_TERMS, AnalysisContext
 from saserver.semantics.report import quoted
-from saserver.semantics.symbols import Instance, Symbol
-from saserver.semantics.typed import FAILED, Type, Typed, constant
+from saserver.semantics.symbols import Instance, Scope, Symbol
+from saserver.semantics.typed import FAILED, Asked, Type, Typed, constant
 from saserver.syntax import Node
 
 _CONVERSIONS = {
     "number": "Write `CONDITION ? 1 : 0` to make it one.",
     "condition": "Compare it with something, as in `n > 0`.",
 }
+
+
+class Asker(Protocol):
+    """Reads what only a property may contain. Each method takes the resolver of the place where the node stands."""
+
+    def asked(self, resolver: Any, node: Node) -> Typed | None:
+        """Reads a query or a claim. Returns None if the node is neither."""
+
+    def named(self, resolver: Any, node: Node) -> Typed:
+        """Reads the name of another property."""
+
+    def judged(self, resolver: Any, comparison: Typed, node: Node) -> Typed:
+        """Turns a comparison of results into a claim."""
 
 
 @dataclass(frozen=True)
@@ -30,9 +43,35 @@ class Environment(ABC):
     is_skipped: bool = False  # In dead code, names and types are checked but values are not.
     is_in_empty_range: bool = False  # It is skipped because a range is empty, not because the range has an error.
     repeats: int = 1  # how often this text is expanded
+    pools: tuple[Instance, ...] = ()  # those whose instances are counted or followed here, the innermost first
+    item: Instance | None = None  # the pool after `each`
+    knows_now: bool = False
+    asker: Asker | None = None
 
     @abstractmethod
     def resolve(self, node: Node) -> Typed: ...
+
+    def visible(self, name: str) -> list[Symbol]:
+        """Looks up an unqualified name: in a counted pool, this automaton, the top level, and then every automaton."""
+        symbols = self.context.symbols
+        for pool in self.pools:
+            if name in pool.scope.names:
+                return [pool.scope.names[name]]
+        own = self.instance.scope.names.get(name) or symbols.top.names.get(name)
+        return [own] if own else symbols.in_blocks.get(name, [])
+
+    def means_something(self, name: str) -> bool:
+        return name in self.bound or bool(self.visible(name)) or name in self.context.symbols.globals["action"]
+
+    def plain(self) -> Self:
+        """The same environment, for a place where no query or claim may stand."""
+        return replace(self, asker=None) if self.asker else self
+
+    def too_early(self, scope: Scope, node: Node) -> None:
+        what = "The size of a pool" if scope.pool else "The number of copies"
+        self.fault(
+            "invalid-value", f"{what} cannot depend on {quoted(scope.name)}. Use top-level constants.", node.span
+        )
 
     def skipped(self, is_skipped: bool = True) -> Self:
         return replace(self, is_skipped=True) if is_skipped and not self.is_skipped else self
@@ -47,7 +86,7 @@ class Environment(ABC):
     def fault(self, code: str, message: str, span: Span) -> Typed:
         """Reports a bad value, which may be bad in one copy only."""
         if not self.is_skipped:
-            copy = "" if self.instance.index is None else f" (In the copy {quoted(self.instance.name)}.)"
+            copy = f" (In the copy {quoted(self.instance.name)}.)" if self.instance.indices else ""
             self.context.report.add(code, message + copy, span, fixes=self.context.remedies.get(span, ()))
         return FAILED
 
@@ -84,7 +123,9 @@ class Environment(ABC):
         return self.fixed(node, self.typed(node, "number"), what).value
 
     def whole(self, node: Node, what: str) -> int | None:
-        value = self.number(node, what)
+        return self.whole_value(node, self.number(node, what), what)
+
+    def whole_value(self, node: Node, value: Scalar | None, what: str) -> int | None:
         if value is not None and value.denominator != 1:
             message = f"{what} must be a whole number, but this is {show(value)}. Round it with `floor` or `ceil`."
             self.fault("invalid-value", message, node.span)
@@ -104,8 +145,8 @@ class Environment(ABC):
         except ModelError as fault:
             return self.failure(fault, span)
         found = self.operation(operator, parts, result, span)
-        may_round = _may_round(operator, parts, self.context.unsigned)
-        if may_round and not any(isinstance(leaf, Time) for leaf in leaves(found.expression)):
+        may_round = _may_round(operator, parts, self.context)
+        if may_round and not any(_is_inexact(leaf, self.context) for leaf in leaves(found.expression)):
             self.context.is_rounded = True
         return found
 
@@ -113,15 +154,23 @@ class Environment(ABC):
         if not all(part.type for part in parts):
             return FAILED
         depth, size = 1 + max(part.depth for part in parts), 1 + sum(part.size for part in parts)
-        if depth > limits.NESTING:
+        operands: tuple[Expression, ...] = tuple(part.expression for part in parts)
+        whole = Operation(operator, operands, span if self.context.is_file else NOWHERE)
+        return self.within_limits(Typed(whole, result, depth, size, any(part.observes for part in parts)), span)
+
+    def all_of(self, conditions: list[Typed], span: Span) -> Typed:
+        if conditions[1:]:
+            return self.operation("&", conditions, "condition", span)
+        return conditions[0] if conditions else constant(True)
+
+    def within_limits(self, found: Typed, span: Span) -> Typed:
+        if found.depth > limits.NESTING:
             message = f"With its formulas written out, this is nested more than {limits.NESTING} levels deep."
             return self.fault("limit-exceeded", f"{message} Write it flatter.", span)
-        if size > MOST_TERMS + len(self.context.source.text):
+        if found.size > MOST_TERMS + len(self.context.source.text):
             message = f"With its formulas and counts written out, this has more than {MOST_TERMS:,} terms."
             return self.fault("limit-exceeded", f"{message} Use each formula fewer times.", span)
-        operands: tuple[Expression, ...] = tuple(part.expression for part in parts)
-        span = span if self.context.is_file else NOWHERE
-        return Typed(Operation(operator, operands, span), result, depth, size, any(part.observes for part in parts))
+        return found
 
     def indices(self, binder: Node, body: Node) -> range | None:
         """Returns the values of `j: 1..N`, or None if it has an error or expanding `body` would pass a limit."""
@@ -167,22 +216,40 @@ class Environment(ABC):
         for value in values:
             bound = {**self.bound, name.text: (symbol, constant(value))}
             repeats = self.repeats * len(values)
-            yield type(self)(self.context, self.instance, bound, self.is_skipped, self.is_in_empty_range, repeats)
+            place = self.pools, self.item, self.knows_now, self.asker
+            yield type(self)(
+                self.context, self.instance, bound, self.is_skipped, self.is_in_empty_range, repeats, *place
+            )
 
 
-def _may_round(operator: str, parts: list[Typed], unsigned: set[Read]) -> bool:
+def _may_round(operator: str, parts: list[Typed], context: AnalysisContext) -> bool:
     if operator == "^":
-        return not _is_whole(parts[1].expression, unsigned)
+        return not is_whole(parts[1].expression, context)
     return operator in ("sqrt", "exp", "log")
 
 
-def _is_whole(expression: Expression, unsigned: set[Read]) -> bool:
+def _is_inexact(leaf: object, context: AnalysisContext) -> bool:
+    """Whether a function of this leaf is computed in floats or in intervals, so that no constant is rounded."""
+    if isinstance(leaf, Read):
+        return bool(context.variables) and context.variables[leaf.variable].is_real
+    return isinstance(leaf, Time | Now | Asked)
+
+
+def _is_natural(expression: Expression, context: AnalysisContext) -> bool:
+    if isinstance(expression, Read):
+        return bool(context.variables) and context.variables[expression.variable].low >= 0
+    return isinstance(expression, Constant) and expression.value >= 0
+
+
+def is_whole(expression: Expression, context: AnalysisContext) -> bool:
+    if isinstance(expression, Constant):
+        return expression.value.denominator == 1
+    if isinstance(expression, Total):
+        return is_whole(expression.summand, context)
     if not isinstance(expression, Operation):
-        return not isinstance(expression, Constant) or expression.value.denominator == 1
-    if expression.operator == "^":
-        base, exponent = expression.operands
-        is_natural = exponent.value >= 0 if isinstance(exponent, Constant) else exponent in unsigned
-        return is_natural and _is_whole(base, unsigned) and _is_whole(exponent, unsigned)
+        return not _is_inexact(expression, context)
+    if expression.operator == "^" and not _is_natural(expression.operands[1], context):
+        return False
     if expression.operator in ("/", "sqrt", "exp", "log"):
         return False
-    return expression.operator in ("floor", "ceil") or all(_is_whole(it, unsigned) for it in expression.operands)
+    return expression.operator in ("floor", "ceil") or all(is_whole(it, context) for it in expression.operands)

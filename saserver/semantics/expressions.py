@@ -5,15 +5,20 @@ from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
 
 from saserver import limits
 from saserver.diagnostics import ModelError, error
 from saserver.distributions.families import FAMILIES
+from saserver.model import units
 from saserver.model.arithmetic import checked, position
+from saserver.semantics import pools
+from saserver.semantics.actions import last_action
 from saserver.semantics.references import References
 from saserver.semantics.report import quoted
 from saserver.semantics.typed import FAILED, Type, Typed, constant
 from saserver.syntax import Node
+from saserver.syntax.forms import CONNECTIVES, SEARCHES, asks, indexed
 
 FUNCTIONS = {
     "min": ("a", "b", "…"),
@@ -27,13 +32,19 @@ FUNCTIONS = {
     "log": ("x",),
     "select": ("index", "first", "…"),
     "count": ("j: low..high", "condition"),
+    "sum": ("j: low..high", "number"),
 }
-_MEASURE = "A probability or another measure cannot be part of an expression. Combine verdicts with `!`, `&` or `|`."
+_OVER_INDICES = {"count": "+", "sum": "+", "min": "min", "max": "max"}
+_MEASURE = "A query or a claim can stand only in a property, and not within an index or a pool's `count` or `sum`."
+_NO_QUERY = "A path formula needs `P`, `T`, `R{…}` or `quantile(…)` before it, as in `P>0.5 [F done]`."
 _MISPLACED = {
     "inf": "`inf` can only end a range of times, as in `on [1, inf]`. Use a number here.",
-    "binder": "An index with a range belongs in `count(j: 1..N, …)` or in an action's brackets. Use a value here.",
+    "binder": "A range belongs in `count(j: 1..N, …)`, `sum`, `min`, `max` or an action's brackets. Use a value here.",
     "entry": "Only `discrete`, `histogram` and `mixture` take pairs. Use a value here.",
     "path": "A path formula needs a question, as in `P=? [F done]`. Use a value here.",
+    "list": "A list gives the values of an array, as in `const a[1..2] = [3, 4]`. Use one value here.",
+    "each": "`each` belongs in a query's brackets, as in `P=? [each Job: F exit]`. Use a value here.",
+    **dict.fromkeys(["probability", "reward_operator"], "This is only the start of a query, such as `P=? [F done]`."),
 }
 
 
@@ -51,13 +62,18 @@ class Resolver(References):
             node = node.children[0]
         if handler := _HANDLERS.get(node.kind):
             return handler(self, node)
-        return self.mismatch(_MISPLACED.get(node.kind, _MEASURE), node.span)
+        found = self.asker and self.asker.asked(self, node)
+        return found or self.mismatch(_MISPLACED.get(node.kind, _MEASURE), node.span)
 
     def _number(self, node: Node) -> Typed:
+        digits, unit = units.split(node.text) if node.text[-1].isalpha() else (node.text, None)
         try:
-            return literal(node.text) if len(node.text) < 100 else literal.__wrapped__(node.text)
+            found = literal(digits) if len(digits) < 100 else literal.__wrapped__(digits)
         except ModelError as fault:
             return self.failure(fault, node.span)
+        if not unit or not self.context.unit:
+            return FAILED if unit else found
+        return self.applied("*", [found, constant(units.factor(unit, self.context.unit))], "number", node.span)
 
     def _string(self, node: Node) -> Typed:
         """PRISM puts labels in quotes."""
@@ -94,16 +110,22 @@ class Resolver(References):
         if len(node.children) > 3:
             return self.mismatch("Comparisons cannot be chained. Write `a < b & b < c`, or add parentheses.", node.span)
         left, relation, right = node.children
+        if self.asker and (claim := self.asker.asked(self, node)):
+            return claim
         if left.kind == "probability":
-            return self.mismatch(_MEASURE, node.span)
+            return self.mismatch(_MISPLACED[left.kind] if self.asker else _MEASURE, node.span)
         if relation.text not in ("=", "!="):
-            return self.applied(relation.text, self._operands((left, right), "number"), "condition", node.span)
-        first = self.resolve(left)
-        second = self._operands((right,), first.type)[0] if first.type else self.resolve(right)
-        return self.applied(relation.text, [first, second], "condition", node.span)
+            parts = self._operands((left, right), "number")
+        else:
+            first = self.resolve(left)
+            parts = [first, self._operands((right,), first.type)[0] if first.type else self.resolve(right)]
+        found = self.applied(relation.text, parts, "condition", node.span)
+        return self.asker.judged(self, found, node) if self.asker else found
 
     def _junction(self, node: Node) -> Typed:
         """Resolves `&`, `|` and `=>` with short-circuiting. `a => b => c` is `!a | !b | c`."""
+        if self.asker and self.is_ambiguous(node):
+            return FAILED
         decisive, is_decided, parts = node.kind != "conjunction", False, []
         for at, child in enumerate(node.children, 1):
             (part,) = self.skipped(is_decided)._operands((child,), "condition")
@@ -115,6 +137,17 @@ class Resolver(References):
         if is_decided or not parts:
             return constant(decisive == is_decided)
         return self.operation("|" if decisive else "&", parts, "condition", node.span) if parts[1:] else parts[0]
+
+    def is_ambiguous(self, connective: Node) -> bool:
+        """Reports a formula such as `forall G a | b`, in which it is unclear whether `G` covers `b`."""
+        for before, after in pairwise(connective.children):
+            while before.kind in CONNECTIVES:
+                before = before.children[-1]
+            if before.kind == "quantified" and before.child("path") and not asks(after):
+                message = "It is not clear where this path formula ends. Put it in brackets: `forall [G a | b]`."
+                self.context.report.add("syntax", message, before.span)
+                return True
+        return False
 
     def _conditional(self, node: Node) -> Typed:
         parts: list[Typed] = []
@@ -140,16 +173,21 @@ class Resolver(References):
             message = f"{quoted(name.text)} is a distribution, not a value. Give it to a clock: `clock x ~ …`."
             return self.mismatch(message, node.span)
         if name.text.startswith("quantile"):
-            return self.mismatch("A quantile is a property of its own: `quantile(0.9) [F done]`.", node.span)
+            return self.mismatch("A quantile needs its path, in a property: `quantile(0.9) [F done]`.", node.span)
+        if name.text in SEARCHES:
+            return self.mismatch("A search is a whole property. Give it a `property` line of its own.", node.span)
         if not parameters:
             self.context.report.unknown(name, "function", FUNCTIONS, f"The functions are {', '.join(FUNCTIONS)}.")
             return FAILED
+        is_over_indices = name.text in _OVER_INDICES and len(arguments) == 2 and arguments[0].kind == "binder"
+        if is_over_indices:
+            return self._shared_over_indices(node) if self._is_shared(node) else self._over_indices(node)
+        if name.text in pools.FORMS:
+            return pools.total(self, node)
         least = 2 if name.text == "select" else 1
         fits = len(arguments) == len(parameters) or (len(arguments) >= least and parameters[-1] == "…")
-        if not fits or (name.text == "count" and arguments[0].kind != "binder"):
+        if not fits:
             return self.mismatch(f"Write this as `{name.text}({', '.join(parameters)})`.", node.span)
-        if name.text == "count":
-            return self._shared_count(node) if self._is_shared(node) else self._count(node)
         if name.text == "select":
             return self._select(node)
         return self.applied(name.text, self._operands((*arguments,), "number"), "number", node.span)
@@ -178,42 +216,54 @@ class Resolver(References):
             return False
         members = {each.children[1] for each in node.walk() if each.kind == "part"}
         names = (unquoted(each).text for each in node.walk() if each.kind in ("name", "string") and each not in members)
-        own = self.instance.scope.names if self.instance.index is not None else {}
+        own = self.instance.scope.names if self.instance.indices else {}
         return not any(name in self.bound or name in own for name in names)
 
-    def _shared_count(self, node: Node) -> Typed:
-        """Resolves the `count` once, so that N copies that count each other take N steps and not N²."""
+    def _shared_over_indices(self, node: Node) -> Typed:
+        """Resolves it once, so that N copies that count each other take N steps and not N²."""
         if node not in self.context.counts:
-            found = replace(self, repeats=1)._count(node)
+            found = replace(self, repeats=1)._over_indices(node)
             if self.context.awaited:
                 return found
             self.context.counts[node] = found
         found = self.context.counts[node]
         return found if self.affords(found.size, node.span) else FAILED
 
-    def _count(self, node: Node) -> Typed:
-        _, binder, condition = node.children
-        values, parts = self.indices(binder, condition), [constant(0)]
+    def _over_indices(self, node: Node) -> Typed:
+        """`count`, `sum`, `min` or `max` with an index that has a range."""
+        name, binder, body = node.children
+        values, parts, operator = self.indices(binder, body), [], _OVER_INDICES[name.text]
         for inner in self.each(binder, values):
-            parts += inner._operands((condition,), "condition")
-        if not values:
-            return FAILED if values is None else parts[0]
-        return self.applied("+", parts[1:] if len(parts) > 2 else parts, "number", node.span)
+            parts += inner._operands((body,), "condition" if name.text == "count" else "number")
+        if values is None:
+            return FAILED
+        if not values and operator != "+":
+            message = f"This range is empty, so `{name.text}` has no value. Guard against that with `? :`."
+            return self.fault("invalid-value", message, binder.children[1].span)
+        if not values or (name.text == "count" and len(parts) == 1):
+            parts = [constant(0), *parts[: len(values)]]
+        return self.applied(operator, parts, "number", node.span) if parts[1:] else parts[0]
 
-    def _action(self, node: Node) -> Typed:
-        """`@send`, `@send[2]` or `send[2]`."""
-        head, subscripts = node, list[Node]()
-        while head.kind == "index":
-            head, bracket = head.children
-            subscripts.insert(0, bracket.children[0])
+    def _indexed(self, node: Node) -> Typed:
+        """`@send`, `@send[2]`, `send[2]` or `q[2]`."""
+        if self.asker and (query := self.asker.asked(self, node)):
+            return query
+        head, subscripts = indexed(node)
         if any(subscript.kind == "path" for subscript in subscripts):
-            return self.mismatch(_MEASURE, node.span)
+            return self.mismatch(_NO_QUERY if self.asker else _MEASURE, node.span)
         if head.kind == "last_action":
-            return self.last_action(head.children[0], subscripts)
-        is_action = head.text in self.context.symbols.globals["action"]
-        if head.kind == "name" and (is_action or not self.visible(head.text)):
-            return self.last_action(head, subscripts) if is_action else self.named(head)
-        return self.mismatch("Only actions and the copies of an automaton have an index. Remove it.", node.span)
+            return last_action(self, head.children[0], subscripts)
+        if head.kind == "part":
+            return self.part(head, subscripts)
+        if head.kind == "name" and head.text in self.context.symbols.globals["action"] and not self.array(head):
+            return last_action(self, head, subscripts)
+        if (
+            head.kind == "name"
+            and head.text not in self.bound
+            and (self.visible(head.text) or not self._undeclared(head))
+        ):
+            return self.named(head, subscripts)
+        return self.mismatch("Only arrays, actions and the copies of an automaton have an index. Remove it.", node.span)
 
 
 def unquoted(node: Node) -> Node:
@@ -237,5 +287,5 @@ _HANDLERS: dict[str, Callable[[Resolver, Node], Typed]] = {
     **dict.fromkeys(["sum", "product"], Resolver._chain),
     **dict.fromkeys(["negative", "power"], Resolver._arithmetic),
     **dict.fromkeys(["conjunction", "disjunction", "implication"], Resolver._junction),
-    **dict.fromkeys(["index", "last_action"], Resolver._action),
+    **dict.fromkeys(["index", "last_action"], Resolver._indexed),
 }

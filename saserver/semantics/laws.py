@@ -5,9 +5,10 @@ from dataclasses import replace
 from saserver.diagnostics import Edit, Fix, Span
 from saserver.distributions.families import FAMILIES, Family
 from saserver.model.automata import Law
-from saserver.model.expressions import Expression, Time
+from saserver.model.expressions import Constant, Expression, Time
 from saserver.semantics.expressions import Resolver
 from saserver.semantics.typed import FAILED, Typed
+from saserver.semantics.units import data_factor
 from saserver.syntax import Node
 from saserver.syntax.messages import listed
 from saserver.syntax.tree import start_of
@@ -32,8 +33,16 @@ def read_law(resolver: Resolver, node: Node) -> Law | None:
     ends = node.child("truncation").child("interval").children
     low = _number(resolver, ends[0]) if ends else None
     high = _number(resolver, ends[1]) if ends and ends[1].kind != "inf" else None
+    if law and law.scale:  # The shift and the interval are in the model's unit, and the factor applies to them too.
+        shift, low, high = (part and _divided(resolver, part, law.scale, node) for part in (shift, low, high))
     law = law and replace(law, shift=shift, low=low, high=high)
     return law if law and not any(part is FAILED.expression for part in law.expressions()) else None
+
+
+def _divided(resolver: Resolver, part: Expression, factor: Expression, law: Node) -> Expression:
+    if part is FAILED.expression:
+        return part
+    return resolver.applied("/", [Typed(part, "number"), Typed(factor, "number")], "number", law.span).expression
 
 
 def _invalid(resolver: Resolver, message: str, span: Span) -> None:
@@ -54,7 +63,8 @@ def _with_arguments(resolver: Resolver, law: Law, family: Family, call: Node) ->
         from saserver.semantics.data_files import data_file
 
         data = data_file(resolver, call, arguments, law.span)
-        return replace(law, data=data) if data else None
+        factor = data_factor(resolver, arguments["unit"]) if "unit" in arguments else 1
+        return replace(law, data=data, scale=None if factor == 1 else Constant(factor)) if data and factor else None
     if family.form == "function":
         resolver = replace(resolver, bound={"t": (None, Typed(Time(), "number"))})
     order = sorted(arguments, key=family.names.index)

@@ -1,17 +1,20 @@
 """Reads a location and its edges."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 
 from saserver.diagnostics import Fix, Span
 from saserver.model.arithmetic import show
-from saserver.model.automata import Branch, Edge, Location, Update
-from saserver.model.expressions import FALSE, ONE, TRUE, Constant, Expression
+from saserver.model.automata import Branch, Edge, Location
+from saserver.model.expressions import FALSE, ONE, TRUE, Expression
+from saserver.semantics.actions import Indices, action_name, offered, subscripted
+from saserver.semantics.context import Passer
 from saserver.semantics.expressions import Resolver
-from saserver.semantics.references import action_name
 from saserver.semantics.report import article, quoted
-from saserver.semantics.symbols import Instance, Symbol
-from saserver.semantics.typed import FAILED, Typed, constant
+from saserver.semantics.symbols import Symbol
+from saserver.semantics.typed import Typed, constant
+from saserver.semantics.updates import with_effects
 from saserver.syntax import Node
 from saserver.syntax.edits import statement_after
 
@@ -56,7 +59,8 @@ def _own(resolver: Resolver, name: Node, kind: str, within: Symbol) -> Symbol | 
         creation = statement_after(context.source, within.statement, declaration)
         fixes = [Fix(f"Create the location `{name.text}`", (creation,))] if kind == "location" else []
         candidates = (each.name for each in scope.members[kind])
-        context.report.unknown(name, kind, candidates, f"Declare it: {quoted(declaration)}.", fixes)
+        remedy = "Only a pool's instance can leave by `exit`. " * (name.text == "exit" and kind == "location")
+        context.report.unknown(name, kind, candidates, f"{remedy}Declare it: {quoted(declaration)}.", fixes)
     return None
 
 
@@ -76,16 +80,33 @@ def _edges(resolver: Resolver, location: Symbol, node: Node) -> Iterator[Edge]:
         return
     name, *subscripts = action.children
     known = context.actions.setdefault(name.text, {})
-    for inner, indices in resolver.subscripted(subscripts, node):
-        edge = _edge(inner, location, node, action_name(name.text, indices or ()))
-        if indices is not None and edge.action:
-            known[edge.action] = indices
+    for inner, indices in subscripted(resolver, name, subscripts, node):
+        fixed = tuple(index for index in indices or () if isinstance(index, int))
+        edge = _edge(inner, location, node, action_name(name.text, fixed))
+        if indices == fixed and edge.action:
+            known[edge.action] = fixed
             yield edge
+        elif indices and (passing := _passing(inner, location, name.text, indices, edge)):
+            yield from passing
         elif inner.is_in_empty_range:
             context.sparse_actions.add(name.text)
         else:
             context.symbols.doubtful_actions.add(name.text)
             resolver.instance.scope.lost_edges = True
+
+
+def _passing(resolver: Resolver, location: Symbol, name: str, indices: Indices, edge: Edge) -> list[Edge]:
+    """Returns one guarded edge for each value of the indices that read the state."""
+    context, edges = resolver.context, []
+    guard = [] if edge.guard == TRUE else [Typed(edge.guard, "condition")]
+    for conditions, values in offered(resolver, indices):
+        context.actions[name][action := action_name(name, values)] = values
+        both = FALSE if edge.guard == FALSE else resolver.all_of(guard + conditions, edge.span).expression
+        edges.append(replace(edge, guard=both, action=action))
+    if not edge.listens:
+        passers = context.passers.setdefault(resolver.instance.automaton, [])
+        passers.append(Passer(location.position, name, indices, edge))
+    return edges
 
 
 def _edge(resolver: Resolver, location: Symbol, node: Node, action: str | None) -> Edge:
@@ -118,7 +139,7 @@ def weight(resolver: Resolver, node: Node, found: Typed) -> Typed:
 
 def _branches(resolver: Resolver, location: Symbol, edge: Node) -> tuple[Branch, ...]:
     if destination := edge.child("destination"):
-        return (_branch(resolver, location, constant(1), destination, destination.span),)
+        return tuple(_branch(resolver, location, constant(1), edge, destination, destination.span))
     nodes = edge.child("branches").children
     weights = [weight(resolver, node.children[0], resolver.local(node.children[0], "number")) for node in nodes]
     values = [each.value for each in weights if each.value is not None]
@@ -133,50 +154,30 @@ def _branches(resolver: Resolver, location: Symbol, edge: Node) -> tuple[Branch,
     if resolver.is_skipped:
         weights = [constant(Fraction(1, len(nodes)))] * len(nodes)
     return tuple(
-        _branch(resolver.skipped(share.value == 0), location, share, node.children[1], node.span)
+        branch
         for share, node in zip(weights, nodes, strict=True)
+        for branch in _branch(resolver.skipped(share.value == 0), location, share, edge, node.children[1], node.span)
     )
 
 
-def _branch(resolver: Resolver, location: Symbol, share: Typed, destination: Node, span: Span) -> Branch:
-    name = destination.child("name")
-    target = _own(resolver, name, "location", location) if name else None
-    if name and not target:
-        resolver.instance.scope.lost_edges = True
-        resolver.instance.scope.vague_locations.add(location.position)
-    sets = _clocks(resolver, destination.child("set").children, location)
-    updates = tuple(_updates(resolver, destination.child("updates").children))
-    return Branch(
-        share.expression, target.position if target else None, () if resolver.is_skipped else updates, sets, span
-    )
+def _branch(resolver: Resolver, location: Symbol, share: Typed, edge: Node, node: Node, span: Span) -> list[Branch]:
+    sets = _clocks(resolver, node.child("set").children, location)
+    branch = Branch(share.expression, _target(resolver, location, node), (), sets, span)
+    return with_effects(resolver, branch, share, effects, edge) if (effects := node.child("updates")) else [branch]
 
 
-def _updates(resolver: Resolver, nodes: Iterable[Node]) -> Iterator[Update]:
-    written: dict[int, Span] = {}
-    for node in nodes:
-        target, source = node.children
-        found = _variable(resolver, target)
-        if not found:
-            resolver.resolve(source)
-            yield Update(0, FAILED.expression, node.span)
-            continue
-        symbol, instance = found
-        variable = instance.first_variable + symbol.position
-        value = resolver.local(source, "condition" if symbol.statement.child("bool") else "number").expression
-        if isinstance(value, Constant) and value.value.denominator != 1:
-            message = f"{quoted(symbol.name)} holds whole numbers, but this is {show(value.value)}."
-            resolver.fault("out-of-range", f"{message} Round it with `floor` or `ceil`.", node.span)
-        if written.setdefault(variable, node.span) != node.span:
-            message = f"{quoted(symbol.name)} is written twice, and updates happen at once. Remove one of them."
-            resolver.fault("conflicting-update", message, node.span)
-        yield Update(variable, value, node.span)
-
-
-def _variable(resolver: Resolver, node: Node) -> tuple[Symbol, Instance] | None:
-    found = resolver.one(node, "An update")
-    if found and found[0].kind != "variable":
-        message = f"{resolver.quote(node)} is {article(found[0].kind)}, and only a variable can be updated."
-        remedy = "Sample it afresh with `set`." if found[0].kind == "clock" else "Declare one with `var`."
-        resolver.mismatch(f"{message} {remedy}", node.span)
+def _target(resolver: Resolver, location: Symbol, destination: Node) -> int | None:
+    scope, name = resolver.instance.scope, destination.child("name")
+    if not name:
         return None
-    return found if found and not found[0].is_broken else None
+    is_exit = name.text == "exit" and (name.text not in scope.names or scope.names[name.text].kind != "location")
+    if is_exit and scope.pool:
+        for clock in destination.child("set").children:
+            message = f"An instance that exits has no clocks, so it cannot set {quoted(clock.text)}. Remove the `set`."
+            resolver.context.report.add("clock-not-set-here", message, clock.span)
+        return len(scope.members["location"])
+    if not (is_exit and scope.node.child("broken")) and (target := _own(resolver, name, "location", location)):
+        return target.position
+    scope.lost_edges = True
+    scope.vague_locations.add(location.position)
+    return None

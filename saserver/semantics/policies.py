@@ -1,15 +1,18 @@
 """Reads adversaries and rewards."""
 
+import math
 from collections.abc import Iterator
+from itertools import chain, product
 
 from saserver.model.adversaries import UNIFORM, Adversary, Rule
 from saserver.model.arithmetic import show
-from saserver.model.expressions import FALSE, At, Expression
+from saserver.model.expressions import FALSE, TRUE, At, Expression
 from saserver.model.measures import Reward, RewardItem
+from saserver.semantics.actions import Match, matches
 from saserver.semantics.expressions import Resolver
 from saserver.semantics.locations import weight
 from saserver.semantics.report import article, quoted
-from saserver.semantics.typed import constant
+from saserver.semantics.typed import Typed, constant
 from saserver.syntax import Node
 
 
@@ -21,7 +24,9 @@ def read_adversary(resolver: Resolver, node: Node) -> Adversary:
     name, report = node.child("declared"), resolver.context.report
     if name.text == UNIFORM.name:
         report.add("duplicate-name", "`uniform` is the built-in adversary. Give this one another name.", name.span)
-    rules = tuple(_rule(resolver, statement) for statement in _sound(node) if statement.kind == "rule")
+    rules = tuple(
+        rule for statement in _sound(node) if statement.kind == "rule" for rule in _rules(resolver, statement)
+    )
     defaults = [statement.children[0] for statement in _sound(node) if statement.kind == "otherwise"]
     for default in defaults:
         if default.text != UNIFORM.name:
@@ -36,35 +41,55 @@ def _condition(resolver: Resolver, node: Node) -> Expression:
     return (resolver.resolve(both) if parts else constant(True)).expression
 
 
-def _rule(resolver: Resolver, node: Node) -> Rule:
+def _with(resolver: Resolver, guard: Expression, conditions: list[Typed], node: Node) -> Expression:
+    if not conditions or guard == FALSE:
+        return guard
+    return resolver.all_of([Typed(guard, "condition")] * (guard != TRUE) + conditions, node.span).expression
+
+
+def _matches(resolver: Resolver, action: Node) -> Iterator[Match[Resolver]]:
+    return matches(resolver, action.children[0], action.children[1:])
+
+
+def _rules(resolver: Resolver, node: Node) -> Iterator[Rule]:
+    """Yields one rule, or several with guards if the index of an action reads the state."""
     guard, after = _condition(resolver, node), _history(resolver, node.child("history"))
     if preferred := node.child("prefer"):
-        actions = (each for action in preferred.children for _, found in _actions(resolver, action) for each in found)
-        return Rule(tuple(dict.fromkeys(actions)), None, guard, after, node.span)
-    shares = _shares(resolver, node.child("choose"))
-    return Rule(tuple(shares), tuple(shares.values()), guard, after, node.span)
-
-
-def _actions(resolver: Resolver, action: Node) -> Iterator[tuple[Resolver, list[str]]]:
-    return resolver.actions(action.children[0], list(action.children[1:]))
-
-
-def _shares(resolver: Resolver, choose: Node) -> dict[str, Expression]:
-    shares: dict[str, Expression] = {}
-    for share in choose.children:
-        value, action = share.children
-        for inner, found in _actions(resolver, action):
-            part = inner.local(value, "number")
-            if part.value is not None and part.value < 0:
-                weight(inner, value, part)
+        cases = [case for action in preferred.children for match in _matches(resolver, action) for case in match.cases]
+        if not any(conditions for conditions, _ in cases):
+            cases = [([], list(dict.fromkeys(each for _, found in cases for each in found)))]
+        for conditions, found in cases:  # The first rule that names an enabled action decides, so the order holds.
+            yield Rule(tuple(found), None, _with(resolver, guard, conditions, node), after, node.span)
+        return
+    choose = node.child("choose")
+    shares = [
+        (_weight(it.env, value), action, it.cases)
+        for value, action in (share.children for share in choose.children)
+        for it in _matches(resolver, action)
+    ]
+    is_split = any(conditions for *_, cases in shares for conditions, _ in cases)
+    if is_split and not resolver.affords(10 * len(shares) * math.prod(len(cases) for *_, cases in shares), choose.span):
+        return
+    for row in product(*(cases for *_, cases in shares)):
+        weights: dict[str, Expression] = {}
+        for (part, action, _), (_, found) in zip(shares, row, strict=True):
             for each in found:
-                if each in shares:
+                if each in weights and not is_split:
                     message = f"{quoted(each)} already has a weight in this rule. Remove one of them."
                     resolver.context.report.add("duplicate-name", message, action.span)
-                shares[each] = part.expression
-    if shares and all(each == constant(0).expression for each in shares.values()):
-        resolver.fault("invalid-value", "All these weights are 0. Make at least one positive.", choose.span)
-    return shares
+                both = [Typed(weights[each], "number"), part] if each in weights else []
+                weights[each] = (resolver.applied("+", both, "number", action.span) if both else part).expression
+        if weights and all(each == constant(0).expression for each in weights.values()):
+            resolver.fault("invalid-value", "All these weights are 0. Make at least one positive.", choose.span)
+        conditions = list(chain.from_iterable(conditions for conditions, _ in row))
+        yield Rule(tuple(weights), tuple(weights.values()), _with(resolver, guard, conditions, node), after, node.span)
+
+
+def _weight(resolver: Resolver, node: Node) -> Typed:
+    found = resolver.local(node, "number")
+    if found.value is not None and found.value < 0:
+        weight(resolver, node, found)
+    return found
 
 
 def _history(resolver: Resolver, history: Node) -> tuple[At, ...]:
@@ -89,12 +114,13 @@ def read_reward(resolver: Resolver, node: Node) -> Reward:
 
 def _items(resolver: Resolver, node: Node) -> Iterator[RewardItem]:
     action = node.child("action")
-    for inner, found in _actions(resolver, action) if action else [(resolver, [""])]:
+    for inner, cases in _matches(resolver, action) if action else [Match(resolver, [([], [""])])]:
         guard = _condition(inner, node)
         inner = inner.skipped(guard == FALSE)
         value = inner.typed(node.children[-1], "number")
         if value.value is not None and value.value < 0:
             message = f"This reward is {show(value.value)}. Make it 0 or more; a cost can be a reward of its own."
             inner.fault("invalid-value", message, node.children[-1].span)
-        if not inner.is_skipped:
-            yield from (RewardItem(value.expression, guard, each or None, node.span) for each in found)
+        for conditions, found in () if inner.is_skipped else cases:
+            both = _with(inner, guard, conditions, node)
+            yield from (RewardItem(value.expression, both, each or None, node.span) for each in found)

@@ -1,19 +1,27 @@
 """Reads properties: their claims, adversaries and options."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
+from saserver import limits
 from saserver.diagnostics import ModelError, Span
 from saserver.model.adversaries import UNIFORM, Adversary
+from saserver.model.expressions import Constant
 from saserver.model.measures import Reward
-from saserver.model.properties import Claim, Comparison, Connective, Initially, Property, Query
+from saserver.model.properties import Calculation, Formula, Property, Query, Search
 from saserver.options import ENGINES, FILE_OPTIONS, validated
+from saserver.semantics.claims import ClaimReader, retitled
+from saserver.semantics.cycles import cyclic_edges
 from saserver.semantics.expressions import Resolver, unquoted
-from saserver.semantics.queries import QueryReader
+from saserver.semantics.report import quoted
+from saserver.semantics.results import as_condition, asked, under
+from saserver.semantics.searches import Variants, is_search, read_search
+from saserver.semantics.typed import FAILED, Typed
 from saserver.syntax import Node
-from saserver.syntax.forms import CONNECTIVES, QueryForm, asks, form_of
+
+MOST_NAMED_TERMS = 100_000  # of one property, with those that it names written out
 
 
 class Setting(NamedTuple):
@@ -27,6 +35,9 @@ class ReadProperty(NamedTuple):
     property: Property
     delta: Setting | None
     bounds: list[tuple[Fraction, Span]]
+    question: Node
+    depth: int = 0  # what the properties that it names add to its depth
+    size: int = 0  # and to its terms
 
 
 def read_settings(resolver: Resolver, nodes: Iterable[Node]) -> dict[str, Setting]:
@@ -55,6 +66,8 @@ def _option_value(resolver: Resolver, option: str, node: Node) -> object:
     if option == "importance":
         found = resolver.typed(node, "number")
         return found.expression if found.type else None
+    if option == "timeout" and resolver.context.unit:
+        resolver = replace(resolver, context=replace(resolver.context, unit="s"))
     number = resolver.number(node, "An option")
     try:
         return None if number is None else validated(option, number)
@@ -69,19 +82,86 @@ class PropertyReader:
     adversaries: Mapping[str, Adversary]
     rewards: Mapping[str, Reward]
     defaults: Mapping[str, Setting]
+    variants: Variants
+    declared: dict[Node, ReadProperty | None] = field(default_factory=dict)  # by statement
 
-    def read(self, name: str, question: Node, span: Span, extent: Span) -> ReadProperty | None:
-        """Returns None after reporting an error."""
-        queries = QueryReader(self.resolver, self.rewards, [])
-        formula = self._formula(queries, question.children[0])
-        under = question.child("under")
-        adversary = self._adversary(under.children[0]) if under else None
+    def read_declared(self, statements: list[Node]) -> dict[Node, ReadProperty | None]:
+        """Reads each property after those that it names. It uses a stack, since chains may be long."""
+        context, unfinished, uses = self.resolver.context, set[Node](), dict[Node, list[tuple[Node, Node]]]()
+        stack = statements[::-1]
+        while stack:
+            if (node := stack[-1]) not in self.declared:
+                unfinished.add(node)
+                before, uses[node] = context.mark(), []
+                name, question = node.child("declared"), node.child("question")
+                found = self.read(name.text, question, name.span, node.span, uses[node]) if question else None
+                if awaited := [it for _, it in uses[node] if it not in self.declared and it not in unfinished]:
+                    context.undo(before)
+                    stack += awaited
+                    continue
+                self.declared[node] = found
+            unfinished.discard(stack.pop())
+        for node, name in cyclic_edges({node: used for node, used in uses.items() if not self.declared[node]}):
+            own = node.child("declared").text
+            through = "" if name.text == own else f", through {quoted(name.text)}"
+            message = f"{quoted(own)} is defined by itself{through}. Give it a formula that does not depend on it."
+            context.report.add("invalid-value", message, name.span)
+        return {node: self.declared[node] for node in statements}
+
+    def read(
+        self, name: str, question: Node, span: Span, extent: Span, uses: list[tuple[Node, Node]]
+    ) -> ReadProperty | None:
+        """Returns None after an error. It appends each name of a property to `uses`, with that one's statement."""
+        added = [0, 0]
+        claims = ClaimReader(self.rewards, lambda resolver, node: self._named(resolver, node, question, uses, added))
+        formula = self._formula(claims, name, question.children[0])
+        given = question.child("under")
+        adversary = self._adversary(given.children[0]) if given else None
         settings = {**self.defaults, **read_settings(self.resolver, question.child("settings").children)}
-        if not formula or (under and not adversary) or any(each.value is None for each in settings.values()):
+        if not formula or (given and not adversary) or any(each.value is None for each in settings.values()):
+            return None
+        if not all(self.declared.get(statement) for _, statement in uses):
             return None
         options = tuple((option, settings[option].value) for option in sorted(settings))
         found = Property(name, formula, adversary, options, span, extent)
-        return ReadProperty(found, settings.get("delta"), queries.bounds)
+        return ReadProperty(found, settings.get("delta"), claims.bounds, question, *added)
+
+    def _formula(self, claims: ClaimReader, name: str, node: Node) -> Formula | None:
+        context, resolver = self.resolver.context, replace(self.resolver, asker=claims)
+        if not is_search(node.ungrouped()):
+            return claims.formula(resolver, node)
+        variants = replace(
+            self.variants,
+            directory=self.variants.directory.absolute(),
+            name=name,
+            formula="" if context.is_file else context.source.text,
+        )
+        return read_search(resolver, claims, node.ungrouped(), variants)
+
+    def _named(
+        self, resolver: Resolver, name: Node, question: Node, uses: list[tuple[Node, Node]], added: list[int]
+    ) -> Typed:
+        symbols = resolver.context.symbols
+        symbols.uses[name.span] = symbol = symbols.globals["property"][name.text]
+        if any(is_search(each.ungrouped()) for each in symbol.statement.child("question").children[:1]):
+            message = f"{quoted(name.text)} is a search, which is a whole property and no part of another."
+            return resolver.mismatch(f"{message} Give its answer to a constant.", name.span)
+        uses.append((name, symbol.statement))
+        if not (found := self.declared.get(symbol.statement)):
+            return FAILED
+        added[0] = max(added[0], found.question.depth + found.depth)
+        added[1] += found.size + sum(1 for _ in found.question.walk())
+        if question.depth + added[0] > limits.NESTING or added[1] > MOST_NAMED_TERMS:
+            sizes = f"is nested more than {limits.NESTING} levels deep, or has more than {MOST_NAMED_TERMS:,} terms"
+            message = f"With the properties that it names written out, this {sizes}."
+            resolver.context.report.add("limit-exceeded", f"{message} Name fewer.", question.span)
+            return FAILED
+        formula, adversary = found.property.formula, found.property.adversary
+        formula = under(formula, adversary) if adversary else formula
+        if isinstance(formula, Query | Calculation | Constant):
+            return asked(retitled(formula, name.text))
+        assert not isinstance(formula, Search)
+        return Typed(as_condition(formula), "condition")
 
     def _adversary(self, name: Node) -> Adversary | None:
         symbols, known = self.resolver.context.symbols, {UNIFORM.name: UNIFORM, **self.adversaries}
@@ -91,55 +171,3 @@ class PropertyReader:
             remedy = "Declare it with `adversary`, or write `under uniform`."
             self.resolver.context.report.unknown(name, "adversary", known, remedy)
         return known.get(name.text)
-
-    def _formula(self, queries: QueryReader, node: Node) -> Query | Claim | None:
-        form = form_of(node)
-        if form and not form.relation and form.head:
-            return queries.query(form, node.span)
-        return self._claim(queries, node)
-
-    def _claim(self, queries: QueryReader, node: Node) -> Claim | None:
-        node = node.ungrouped()
-        if not asks(node):
-            condition = self.resolver.typed(node, "condition")
-            return Initially(condition.expression) if condition.type else None
-        if form := form_of(node):
-            return self._comparison(queries, form, node.span)
-        if self._is_ambiguous(node):
-            return None
-        parts = [self._claim(queries, child) for child in node.children]
-        operands = tuple(part for part in parts if part)
-        if len(operands) < len(parts):
-            return None
-        if node.kind == "implication" and len(operands) > 2:
-            return Connective("|", (*(Connective("!", (each,)) for each in operands[:-1]), operands[-1]))
-        return Connective(cast(Any, CONNECTIVES[node.kind]), operands)
-
-    def _is_ambiguous(self, connective: Node) -> bool:
-        """Reports a formula such as `forall G a | b`, in which it is unclear whether `G` covers `b`."""
-        for before, after in zip(connective.children, connective.children[1:], strict=False):
-            while before.kind in CONNECTIVES:
-                before = before.children[-1]
-            if before.kind == "quantified" and before.child("path") and not asks(after):
-                message = "It is not clear where this path formula ends. Put it in brackets: `forall [G a | b]`."
-                self.resolver.context.report.add("syntax", message, before.span)
-                return True
-        return False
-
-    def _comparison(self, queries: QueryReader, form: QueryForm, span: Span) -> Claim | None:
-        query = queries.query(form, span)
-        if not form.relation or form.relation == "!=":
-            advice = "Compare it with `<`, `<=`, `>` or `>=`, or ask for it alone, as in `P=? [F done]`."
-            if query:
-                self.resolver.mismatch(f"This has no verdict. {advice}", span)
-            return None
-        is_share = form.operator in ("P", "S")
-        threshold = (queries.probability if is_share else queries.amount)(form.threshold, "A threshold")
-        if not query or threshold is None:
-            return None
-        if form.relation != "=":
-            return Comparison(query, cast(Any, form.relation), threshold)
-        at_least, at_most = Comparison(query, ">=", threshold), Comparison(query, "<=", threshold)
-        if threshold == 0:
-            return at_most
-        return at_least if is_share and threshold == 1 else Connective("&", (at_least, at_most))

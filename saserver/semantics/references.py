@@ -1,54 +1,115 @@
-"""Resolves the names in expressions: plain ones, parts of automata, and actions."""
+"""Resolves the names in expressions: plain ones, parts of automata, and elements of arrays."""
 
-from collections.abc import Iterator
-from typing import Self
+from collections.abc import Iterator, Sequence
 
-from saserver.diagnostics import Edit, Fix, ModelError, Note
-from saserver.model.arithmetic import selected
-from saserver.model.expressions import At, Deadlock, LastAction, Read
+from saserver.diagnostics import Edit, Fix, Note, Span
+from saserver.model.expressions import At, Deadlock, Now, Read, Total, leaves
+from saserver.semantics.actions import last_action
+from saserver.semantics.arrays import Choice, choices, initialisers, picked, ranges_of
 from saserver.semantics.environment import Environment
 from saserver.semantics.report import article, quoted
-from saserver.semantics.symbols import VALUE_KINDS, Instance, Scope, Symbol
+from saserver.semantics.symbols import VALUE_KINDS, Instance, Symbol
+from saserver.semantics.tables import Index, table_of
 from saserver.semantics.typed import FAILED, Typed, constant
 from saserver.syntax import Node
+from saserver.syntax.forms import indexed
 from saserver.syntax.messages import listed
+
+_ARRAY = Typed(Deadlock(), "number")  # It stands for a constant array, whose values are in `Instance.tables`.
+_ONLY_IN_UPDATES = "may be read only in the update of a `real`, as in `do sent := now`."
+_REMEDIES = {
+    "t": "Only the function of a `cdf` or `pdf` has one.",
+    "exit": "It holds only in a question about a pool's instances, as in `P=? [each Job: F exit]`.",
+}
 
 
 class References(Environment):
-    def visible(self, name: str) -> list[Symbol]:
-        """Looks up an unqualified name: in this automaton, then at the top level, and then in every automaton."""
-        symbols = self.context.symbols
-        own = self.instance.scope.names.get(name) or symbols.top.names.get(name)
-        return [own] if own else symbols.in_blocks.get(name, [])
-
-    def named(self, node: Node) -> Typed:
+    def named(self, node: Node, subscripts: Sequence[Node] = ()) -> Typed:
         symbols = self.context.symbols
         if node.text in self.bound:
             symbol, value = self.bound[node.text]
             if symbol:
                 symbols.uses[node.span] = symbol
             return value
-        if not self.visible(node.text):
-            if node.text in symbols.globals["action"]:
-                return self.last_action(node, [])
-            if node.text == "deadlock":
-                return Typed(Deadlock(), "condition", observes=True)
+        if not self.visible(node.text) and (undeclared := self._undeclared(node)):
+            return undeclared
         found = self._owner(node)
-        return self.read(*found, node) if found else FAILED
+        return self.read(*found, node, self._indices(node, subscripts)) if found else FAILED
+
+    def _undeclared(self, node: Node) -> Typed | None:
+        """Resolves a name that no automaton declares."""
+        names = self.context.symbols.globals
+        if node.text in names["action"]:
+            return last_action(self, node, [])
+        if node.text == "deadlock":
+            return Typed(Deadlock(), "condition", observes=True)
+        if node.text == "exit" and self.item:
+            return Typed(At(self.item.automaton, frozenset([len(self.item.scope.members["location"])])), "condition")
+        if self.asker and node.text in names["property"]:
+            return self.asker.named(self, node)
+        if node.text != "now" or node.text in self.context.symbols.doubtful:
+            return None
+        self.context.reads_now = True
+        return Typed(Now(), "number") if self.knows_now else self.mismatch(f"`now` {_ONLY_IN_UPDATES}", node.span)
+
+    def _indices(self, name: Node, subscripts: Sequence[Node]) -> list[Index]:
+        if not subscripts:
+            return []
+        plain = self.plain()
+        return [Index(plain.typed(node, "number"), self.quote(node), name.text, node.span) for node in subscripts]
+
+    def array(self, head: Node) -> Symbol | None:
+        """Returns the array that a name, qualified or not, refers to. It reports nothing."""
+        if head.kind == "part":
+            automaton = self.context.symbols.globals["automaton"].get(indexed(head.children[0])[0].text)
+            found = [automaton.scope.names.get(head.children[1].text)] if automaton and automaton.scope else []
+        else:
+            found = [*self.visible(head.text)] if head.kind == "name" and head.text not in self.bound else []
+        return next((each for each in found if each and each.shape), None)
 
     def one(self, node: Node, user: str) -> tuple[Symbol, Instance] | None:
         """Resolves a name, qualified or not, to one symbol of one automaton. Any index must be constant."""
+        if not (found := self._reference(node, user)):
+            return None
+        symbol, copies = found
+        if copies and copies[0][0]:
+            self.mismatch(f"{user} needs the name of one part of one automaton, with a constant index.", node.span)
+            return None
+        return (symbol, copies[0][1]) if copies else None
+
+    def variables(self, node: Node) -> tuple[Symbol, list[Choice]] | None:
+        """Resolves the target of an update to the variables that it can name."""
+        head, subscripts = indexed(node)
+        if not (found := self._reference(head, "An update")):
+            return None
+        (symbol, copies), name = found, head.children[1] if head.kind == "part" else head
+        indices = self._indices(name, subscripts)
+        if any(index.value.observes for index in indices):
+            self.local(
+                next(it for it, index in zip(subscripts, indices, strict=True) if index.value.observes), "number"
+            )
+            return None
+        if symbol.kind != "variable" or symbol.is_broken or not self._has_rank(symbol, indices, node):
+            return symbol, []
+        cells = [(outer, copy.cells[symbol]) for outer, copy in copies if copy.cells[symbol] is not None]
+        return symbol, [
+            (outer + inner, at) for outer, cell in cells for inner, at in choices(self, cell, indices, not outer)
+        ]
+
+    def _reference(self, node: Node, user: str) -> tuple[Symbol, list[Choice]] | None:
         if node.kind == "name" and node.text not in self.bound:
-            return self._owner(node)
-        if node.kind == "part":
-            symbol, index = self.member(node)
-            if not symbol or not symbol.scope:
-                return None
-            if not index or index.value is not None:
-                instance = self.copy(symbol.scope, index, node)
-                return (symbol, instance) if instance else None
-        self.mismatch(f"{user} needs the name of one part of one automaton, with a constant index.", node.span)
-        return None
+            found = self._owner(node)
+            return found and (found[0], [([], found[1])])
+        if node.kind != "part":
+            self.mismatch(f"{user} needs the name of one part of one automaton.", node.span)
+            return None
+        symbol, indices = self.member(node)
+        if not symbol or not symbol.scope:
+            return None
+        if user == "An update" and any(index.value.observes for index in indices):
+            self.local(node, symbol.type)
+            return None
+        return symbol, list(choices(self, symbol.scope.copies, indices))
 
     def _owner(self, node: Node) -> tuple[Symbol, Instance] | None:
         """Resolves an unqualified name, and reports it if it is unknown or ambiguous."""
@@ -68,7 +129,7 @@ class References(Environment):
         if len(found) > 1 or scope.instances:
             self._ambiguous(node, found)
         else:
-            self._too_early(scope, node)
+            self.too_early(scope, node)
         return None
 
     def _note_hidden(self, node: Node, own: Symbol) -> None:
@@ -82,19 +143,36 @@ class References(Environment):
         symbols = self.context.symbols
         if node.text in symbols.doubtful or node.text in symbols.doubtful_actions:
             return
+        if hidden := symbols.in_pools.get(node.text):
+            symbols.uses[node.span] = hidden[0]
+            self._outside_pool(hidden[0], node, "unknown-name")
+            return
         for kind, table in symbols.globals.items():
-            if node.text in table:
-                symbols.uses[node.span] = table[node.text]
+            if symbol := table.get(node.text):
+                symbols.uses[node.span] = symbol
                 remedy = f"Name a part of it, as in `{node.text}.NAME`." if kind == "automaton" else "Use another name."
+                if symbol.scope and symbol.scope.pool:
+                    remedy = f"Count its instances with `count({node.text})`."
+                elif kind == "property":
+                    remedy = "Only another property can use it, and not within an index or a pool's `count` or `sum`."
                 self.mismatch(f"{quoted(node.text)} is {article(kind)}, which has no value. {remedy}", node.span)
                 return
-        is_t = node.text == "t"
-        remedy = "Only the function of a `cdf` or `pdf` has one." if is_t else "Declare it, or correct the spelling."
-        self.context.report.unknown(node, "name", () if is_t else self._value_names(), remedy)
+        remedy = _REMEDIES.get(node.text) if node.text == "t" or self.context.pools else None
+        candidates = () if remedy else self._value_names()
+        self.context.report.unknown(node, "name", candidates, remedy or "Declare it, or correct the spelling.")
+
+    def _outside_pool(self, symbol: Symbol, node: Node, code: str) -> None:
+        assert symbol.scope
+        pool, is_condition = symbol.scope.name, symbol.kind in ("location", "label") or symbol.type == "condition"
+        use = f"{'count' if is_condition else 'sum'}({pool}, {symbol.name})"
+        message = f"Each instance of the pool {quoted(pool)} has its own {quoted(symbol.name)}."
+        remedy = f"From outside, write {quoted(use)}, or ask about `each {pool}:` in a property."
+        self.context.report.add(code, f"{message} {remedy}", node.span, [Note(symbol.span, "It is declared here.")])
 
     def _value_names(self) -> Iterator[str]:
         symbols = self.context.symbols
         yield from (*self.bound, *symbols.globals["action"], "true", "false", "deadlock")
+        yield from symbols.globals["property"] if self.asker else ()
         yield from (name for scope in symbols.scopes for name, it in scope.names.items() if it.kind in VALUE_KINDS)
 
     def _ambiguous(self, node: Node, found: list[Symbol]) -> None:
@@ -105,24 +183,48 @@ class References(Environment):
         notes = [Note(each.span, "One is declared here.") for each in found[:5]]
         self.context.report.add("unknown-name", message, node.span, notes, fixes)
 
-    def _too_early(self, scope: Scope, node: Node) -> None:
-        message = f"The number of copies cannot depend on {quoted(scope.name)}. Use top-level constants."
-        self.fault("invalid-value", message, node.span)
-
-    def read(self, symbol: Symbol, instance: Instance, node: Node) -> Typed:
-        if symbol.kind in ("location", "label"):
+    def read(self, symbol: Symbol, instance: Instance, node: Node, indices: Sequence[Index] = ()) -> Typed:
+        if symbol.kind in ("location", "label") and not indices:
             return Typed(At(instance.automaton, frozenset(symbol.locations)), "condition")
-        if symbol.is_broken:
+        if symbol.is_broken or ((indices or symbol.shape) and not self._has_rank(symbol, indices, node)):
             return FAILED
         if symbol.kind == "variable":
-            is_bool = symbol.statement.child("bool")
-            return Typed(Read(instance.first_variable + symbol.position), "condition" if is_bool else "number")
+            return self._variable(symbol, instance, indices, node.span)
         if symbol.kind == "index":
-            return FAILED if instance.index is None else constant(instance.index)
+            return constant(instance.indices[symbol.position]) if instance.indices else FAILED
         if symbol.kind == "clock":
             message = f"{quoted(symbol.name)} is a clock, whose value cannot be read. Let an edge wait for it with `on`"
             return self.mismatch(f"{message}, and name that edge's action or target here.", node.span)
-        return instance.values.get(symbol) or self._worked_out(symbol, instance, node)
+        found = self.definition(symbol, instance, node)
+        if found is _ARRAY:
+            return picked(self, instance.tables[symbol], indices, lambda entry: entry, _whole(node.span, indices))
+        if self.context.reads_now and not self.knows_now and _reads_now(found):
+            return self.mismatch(f"{quoted(symbol.name)} reads `now`, which {_ONLY_IN_UPDATES}", node.span)
+        return found
+
+    def _variable(self, symbol: Symbol, instance: Instance, indices: Sequence[Index], span: Span) -> Typed:
+        if symbol not in instance.cells:
+            self.context.has_placeholders = True
+            return Typed(Read(0), symbol.type)
+        if (cell := instance.cells[symbol]) is None:
+            return FAILED
+        if not indices:
+            return Typed(Read(cell), symbol.type)
+        return picked(self, cell, indices, lambda at: Typed(Read(at), symbol.type), _whole(span, indices))
+
+    def _has_rank(self, symbol: Symbol, indices: Sequence[Index], node: Node) -> bool:
+        if len(indices) == (rank := len(symbol.shape.children)):
+            return True
+        example = f"{symbol.name}[{', '.join('ijklmn'[at % 6] for at in range(rank))}]"
+        has = (
+            f"is an array with {rank} {'index' if rank == 1 else 'indices'}. Name an element, as in {quoted(example)}."
+        )
+        self.mismatch(f"{quoted(symbol.name)} {has if rank else 'is no array. Remove the index.'}", node.span)
+        return False
+
+    def definition(self, symbol: Symbol, instance: Instance, node: Node) -> Typed:
+        """The value of a constant or a formula."""
+        return FAILED if symbol.is_broken else instance.values.get(symbol) or self._worked_out(symbol, instance, node)
 
     def _worked_out(self, symbol: Symbol, instance: Instance, node: Node) -> Typed:
         """Evaluates a constant or a formula after its dependencies. It uses a stack, since chains may be long."""
@@ -142,7 +244,9 @@ class References(Environment):
             if current not in owner.values:
                 context.unfinished.add(stack[-1])
                 before, context.awaited = context.mark(), []
-                found = type(self)(context, owner, repeats=len(owner.scope.instances))._definition(current)
+                found = type(self)(context, owner, repeats=len(owner.scope.instances), knows_now=True)._definition(
+                    current
+                )
                 if context.awaited:
                     context.undo(before)
                     stack += context.awaited
@@ -162,117 +266,78 @@ class References(Environment):
 
     def declared(self, symbol: Symbol) -> Typed:
         """Evaluates a constant's declaration, ignoring any value that overrides it."""
-        node = symbol.statement.children[1]
+        if not symbol.shape:
+            return self._constant(symbol, symbol.statement.children[-1])
+        ranges = ranges_of(self, symbol)
+        if not ranges or not (nodes := initialisers(self, symbol, symbol.statement.children[-1], ranges)):
+            return FAILED
+        values = {node: self._constant(symbol, node) for node in dict.fromkeys(nodes)}
+        if (wanted := values[nodes[0]].type) is None or not all(each.type for each in values.values()):
+            return FAILED
+        if odd := next((node for node, value in values.items() if value.type != wanted), None):
+            return self.mistyped(odd, values[odd], wanted)
+        self.instance.tables[symbol] = table_of(ranges, map(values.__getitem__, nodes))
+        return _ARRAY
+
+    def _constant(self, symbol: Symbol, node: Node) -> Typed:
         found = self.resolve(node)
         if found.type and found.value is None:
             message = f"A constant cannot depend on the state. Declare {quoted(symbol.name)} with `formula`."
             return self.mismatch(message, node.span)
         return found
 
-    def part(self, node: Node) -> Typed:
+    def part(self, node: Node, subscripts: Sequence[Node] = ()) -> Typed:
         """Resolves a qualified name, such as `Server.busy` or `Node[k].up`."""
-        symbol, index = self.member(node)
+        symbol, of_copy = self.member(node)
+        indices = self._indices(node.children[1], subscripts)
         if not symbol or not symbol.scope:
             return FAILED
-        copies = symbol.scope.instances
-        if index and index.value is None:
-            first = constant(copies[0].index or 0)
-            if not self.affords(len(copies), node.span):
-                return FAILED
-            options = [self.read(symbol, copy, node) for copy in (copies[:1] if self.is_skipped else copies)]
-            return self.operation("select", [index, first, *options], options[0].type or "number", node.span)
-        instance = self.copy(symbol.scope, index, node)
-        return self.read(symbol, instance, node) if instance else FAILED
+        return picked(
+            self, symbol.scope.copies, of_copy, lambda copy: self.read(symbol, copy, node, indices), node.span
+        )
 
-    def copy(self, scope: Scope, index: Typed | None, part: Node) -> Instance | None:
-        if index is None or index.value is None:
-            return scope.instances[0]
-        try:
-            return scope.instances[selected(index.value, scope.instances[0].index or 0, len(scope.instances))]
-        except ModelError as fault:
-            self.failure(fault, part.children[0].span)
-            return None
-
-    def member(self, part: Node) -> tuple[Symbol | None, Typed | None]:
-        """Returns the symbol of a qualified name, and the index of the copy if it has one."""
+    def member(self, part: Node) -> tuple[Symbol | None, list[Index]]:
+        """Returns the symbol of a qualified name, and the indices of the copy."""
         symbols = self.context.symbols
         prefix, name = part.children
-        head = prefix.children[0] if prefix.kind == "index" else prefix
-        index = None if head is prefix else self.typed(prefix.children[1].children[0], "number")
+        head, subscripts = indexed(prefix)
+        indices = [index._replace(span=prefix.span) for index in self._indices(head, subscripts)]
         automaton = symbols.globals["automaton"].get(head.text) if head.kind == "name" else None
         if not automaton or not (scope := automaton.scope):
             if head.kind != "name":
                 self.mismatch("Only an automaton has parts. Put its name before the dot.", prefix.span)
             elif head.text not in symbols.doubtful:
                 self.context.report.unknown(head, "automaton", symbols.globals["automaton"], "Correct the spelling.")
-            return None, None
+            return None, []
         symbols.uses[head.span] = automaton
         if symbol := scope.names.get(name.text):
             symbols.uses[name.span] = symbol
         elif name.text not in symbols.doubtful:
             self.context.report.unknown(name, f"part of {quoted(scope.name)} called", scope.names, "Declare it there.")
-        if automaton.is_broken or (index and not index.type):
-            return None, None
-        if bool(scope.binder) != bool(index):
-            has = f"copies. Say which, as in `{head.text}[1]`." if scope.binder else "no copies. Remove the index."
+        if automaton.is_broken or not all(index.value.type for index in indices):
+            return None, []
+        is_inside = scope is self.instance.scope or any(scope is pool.scope for pool in self.pools)
+        if (rank := len(scope.node.all("binder"))) != len(indices):
+            example = f"{head.text}[{', '.join('1' * rank)}]"
+            has = f"copies. Say which, as in `{example}`." if rank else "no copies. Remove the index."
             self.mismatch(f"{quoted(head.text)} has {has}", prefix.span)
         elif not scope.instances:
-            self._too_early(scope, head)
-        elif not index or scope.instances[0].index is not None:
-            return symbol, index
-        return None, None
-
-    def last_action(self, name: Node, subscripts: list[Node]) -> Typed:
-        found = [actions for _, actions in self.actions(name, subscripts)]
-        parts = [Typed(LastAction(action), "condition", observes=True) for actions in found for action in actions]
-        if not self.context.knows_actions:
-            # This is a placeholder, and an edge that reads it gets an error.
-            return Typed(LastAction(name.text), "condition", observes=True)
-        if len(parts) > 1:
-            return self.operation("|", parts, "condition", name.span)
-        return parts[0] if parts else constant(False) if name.text in self.context.sparse_actions else FAILED
-
-    def actions(self, name: Node, subscripts: list[Node]) -> Iterator[tuple[Self, list[str]]]:
-        """Yields the existing actions that a name matches. Without an index, `send` matches every `send[i]`."""
-        context, symbols = self.context, self.context.symbols
-        is_doubtful = name.text in symbols.doubtful_actions or name.text in symbols.doubtful
-        if symbol := symbols.globals["action"].get(name.text):
-            symbols.uses[name.span] = symbol
-        elif not is_doubtful:
-            context.report.unknown(name, "action", symbols.globals["action"], "Name one that an edge has.")
-        known = context.actions.get(name.text, {})
-        for inner, indices in self.subscripted(subscripts, name):
-            action = action_name(name.text, indices or ())
-            if indices is None or action in known:
-                yield inner, [] if indices is None else [action]
-                continue
-            family = sorted((each for each in known if each.startswith(f"{action}[")), key=known.__getitem__)
-            if not family and symbol and context.knows_actions and not is_doubtful and subscripts:
-                examples = listed(map(quoted, list(known)[:3] or [name.text]))
-                is_sparse = name.text in context.sparse_actions
-                if known or not is_sparse:
-                    code = "action-never-fires" if is_sparse else "unknown-name"
-                    inner.fault(code, f"No edge has {quoted(action)}. Use one such as {examples}.", name.span)
-            yield inner, family
-
-    def subscripted(self, subscripts: list[Node], body: Node) -> list[tuple[Self, tuple[int, ...] | None]]:
-        """Expands an action's subscripts into tuples of indices. An error or an empty range gives None."""
-        found: list[tuple[Self, tuple[int, ...] | None]] = [(self, ())]
-        for subscript in subscripts:
-            found = [longer for outer, indices in found for longer in outer._extended(indices, subscript, body)]
-        return found
-
-    def _extended(
-        self, indices: tuple[int, ...] | None, subscript: Node, body: Node
-    ) -> Iterator[tuple[Self, tuple[int, ...] | None]]:
-        if subscript.kind != "binder":
-            index = self.whole(subscript, "The index of an action")
-            yield self, None if indices is None or index is None else (*indices, index)
-            return
-        values = self.indices(subscript, body)
-        for at, inner in enumerate(self.each(subscript, values)):
-            yield inner, (*indices, values[at]) if values and indices is not None else None
+            self.too_early(scope, head)
+        elif symbol and scope.pool and symbol.kind != "constant" and not is_inside:
+            self._outside_pool(symbol, part, "type-mismatch")
+        elif scope.copies is not None:
+            return symbol, indices
+        return None, []
 
 
-def action_name(name: str, indices: tuple[int, ...]) -> str:
-    return name + "".join(f"[{index if abs(index) < 10**100 else hex(index)}]" for index in indices)
+def _whole(name: Span, indices: Sequence[Index]) -> Span:
+    """The span of an element, with its closing bracket."""
+    last = indices[-1].span
+    return Span(name.line, name.column, last.end_line, last.end_column + 1)
+
+
+def _reads_now(found: Typed) -> bool:
+    return any(
+        isinstance(leaf, Now) or (isinstance(leaf, Total) and _reads_now(Typed(leaf.summand, None)))
+        for leaf in leaves(found.expression)
+    )

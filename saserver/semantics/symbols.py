@@ -2,11 +2,15 @@
 
 from copy import copy
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 from saserver.diagnostics import Span
 from saserver.semantics.report import Report
-from saserver.semantics.typed import Typed
+from saserver.semantics.typed import Type, Typed
 from saserver.syntax import ABSENT, Node, SyntaxTree
+from saserver.syntax.forms import indexed
 
 VALUE_KINDS = ("constant", "index", "variable", "formula", "location", "label")
 _MEMBER_KINDS = {"const": "constant", "var": "variable", "formula": "formula", "clock": "clock", "location": "location"}
@@ -20,12 +24,18 @@ class Symbol:
     span: Span  # of the name where it is declared; for a label or an action, where it first appears
     statement: Node
     scope: "Scope | None" = None  # the automaton that it belongs to, or that it names
-    position: int = 0  # among its scope's clocks, variables or locations
+    position: int = 0  # among its scope's clocks, locations or indices
     locations: list[int] = field(default_factory=list)  # where a label holds
+    shape: Node = ABSENT  # the ranges of an array
+    is_broken: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.is_broken = bool(self.statement.child("broken"))
 
     @property
-    def is_broken(self) -> bool:
-        return bool(self.statement.child("broken"))
+    def type(self) -> Type:
+        """The type of a variable."""
+        return "condition" if self.statement.child("bool") else "number"
 
 
 @dataclass(eq=False)
@@ -37,6 +47,9 @@ class Scope:
     names: dict[str, Symbol] = field(default_factory=dict)
     members: dict[str, list[Symbol]] = field(default_factory=lambda: {kind: [] for kind in _MEMBER_KINDS.values()})
     instances: list["Instance"] = field(default_factory=list)
+    copies: Any = None  # the one instance, or a table of them; None if a range has an error
+    size: int = 1  # of a pool
+    pool_index: int = 0
     # These record what errors have made unknown, so that the lints do not warn about it.
     lost_locations: bool = False
     lost_edges: bool = False
@@ -47,6 +60,14 @@ class Scope:
     def binder(self) -> Node:
         return self.node.child("binder")
 
+    @cached_property
+    def pool(self) -> Node:
+        return self.node.child("pool")
+
+    @property
+    def parameters(self) -> list[Symbol]:
+        return [each for each in self.members["variable"] if each.statement.kind == "parameter"]
+
 
 @dataclass(eq=False)
 class Instance:
@@ -54,10 +75,11 @@ class Instance:
 
     scope: Scope
     name: str
-    index: int | None
+    indices: tuple[int, ...]  # none if it is no copy, or if a range has an error
     automaton: int
     first_clock: int
-    first_variable: int
+    cells: dict[Symbol, Any] = field(default_factory=dict)  # each variable's index, or a table of them; None if unknown
+    tables: dict[Symbol, Any] = field(default_factory=dict)  # the values of its constant arrays
     values: dict[Symbol, Typed] = field(default_factory=dict)  # of its constants and formulas
 
     def qualified(self, symbol: Symbol) -> str:
@@ -72,6 +94,7 @@ class Symbols:
             kind: {} for kind in ("automaton", "action", "adversary", "reward", "property")
         }
         self.in_blocks: dict[str, list[Symbol]] = {}  # what may be named without its automaton
+        self.in_pools: dict[str, list[Symbol]] = {}  # what may be named only within `count`, `sum` or `each`
         self.uses: dict[Span, Symbol] = {}  # declarations included
         self.doubtful: set[str] = set()  # names that a statement with a mistake may have declared
         self.doubtful_actions: set[str] = set()
@@ -81,6 +104,17 @@ class Symbols:
         for statement in tree.declarations:
             if statement.kind in self.globals:
                 self._global(statement)
+
+    @cached_property
+    def writers(self) -> dict[tuple[str, str], set[Scope]]:
+        """The automata that write a variable on an edge with an action, by the names of the action and the variable."""
+        found: dict[tuple[str, str], set[Scope]] = {}
+        for scope in self.scopes:
+            for edge in (it for location in scope.members["location"] for it in location.statement.statements):
+                for target in (indexed(node.children[0])[0] for node in edge.walk() if node.kind == "update"):
+                    name = target.children[1] if target.kind == "part" else target
+                    found.setdefault((edge.child("action").child("name").text, name.text), set()).add(scope)
+        return found
 
     def detached(self) -> "Symbols":
         """Returns the same declarations with no recorded uses, for resolving a formula that is not in the file."""
@@ -107,15 +141,18 @@ class Symbols:
         if scope:
             self.scopes.append(scope)
             self.doubtful.update(each.text for each in statement.child("broken").children)
-            if scope.binder and (index := scope.binder.children[0]).kind == "name":
-                self._local(scope, "index", index, scope.binder)
+            for position, binder in enumerate(statement.all("binder")):
+                if binder.children[0].kind == "name":
+                    self._local(scope, "index", binder.children[0], binder).position = position
+            for parameter in statement.child("parameters").children:
+                scope.members["variable"].append(self._local(scope, "variable", parameter.children[0], parameter))
             for member in statement.statements:
                 self._member(scope, member, is_misplaced=member.kind not in _MEMBER_KINDS)
 
     def _local(self, scope: Scope, kind: str, name: Node, statement: Node) -> Symbol:
         symbol = self._new(kind, name, statement, scope)
         if name and self._enter(scope.names, symbol, name) and scope is not self.top:
-            self.in_blocks.setdefault(symbol.name, []).append(symbol)
+            (self.in_pools if scope.pool else self.in_blocks).setdefault(symbol.name, []).append(symbol)
             shared = self.top.names.get(symbol.name)
             if shared and kind in _SHARED_KINDS and shared.kind in _SHARED_KINDS:
                 self._report.duplicate(name, f"top-level {shared.kind}", shared.span)
@@ -128,9 +165,10 @@ class Symbols:
                 self._doubt(scope, statement)
                 scope.lost_locations = True
             return
+        shapes = {name: shape for name, shape in pairwise(statement.children) if shape.kind == "shape"}
         for name in statement.all("declared") or [ABSENT] * (kind == "location"):
             symbol = self._local(scope, kind, name, statement)
-            symbol.position = len(scope.members[kind])
+            symbol.position, symbol.shape = len(scope.members[kind]), shapes.get(name, ABSENT)
             scope.members[kind].append(symbol)
             if kind == "location":
                 self._location(scope, symbol)

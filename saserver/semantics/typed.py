@@ -1,10 +1,19 @@
 """A resolved expression, with its type and its size."""
 
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from saserver.model.expressions import Constant, Deadlock, Expression, Scalar
+from saserver.model.properties import Calculation, Query
 
 Type = Literal["number", "condition"]
+
+
+@dataclass(frozen=True)
+class Asked:
+    """A result, as a leaf of a property's expression. `results.py` turns the expression into a formula."""
+
+    quantity: Query | Calculation
 
 
 class Typed(NamedTuple):

@@ -4,12 +4,14 @@ import re
 from dataclasses import dataclass, replace
 
 from saserver import limits
-from saserver.diagnostics import Diagnostic, Edit, ModelError, Span, diagnostic
+from saserver.diagnostics import Diagnostic, Edit, Fix, ModelError, Span, diagnostic
+from saserver.model import units
+from saserver.syntax.messages import unit_not_declared
 from saserver.syntax.salvage import salvaged
 from saserver.syntax.source import Source, with_plain_line_ends
-from saserver.syntax.splitting import HEADERS, Chunk, chunks, masked
+from saserver.syntax.splitting import HEADERS, Chunk, chunks, declares_unit, masked
 from saserver.syntax.statements import parse_statement
-from saserver.syntax.tokens import BEHAVIOURS, MEMBERS, TOP_LEVEL
+from saserver.syntax.tokens import BEHAVIOURS, MEMBERS, TOP_LEVEL, tokens
 from saserver.syntax.tree import Node, joined, moved, moved_span
 
 MOST_MISTAKES = 200
@@ -24,6 +26,7 @@ class SyntaxTree:
     comments: tuple[Span, ...] = ()
     diagnostics: tuple[Diagnostic, ...] = ()
     is_complete: bool = True  # false if reading stopped at a limit
+    has_unit: bool = False
 
 
 def parse(text: str) -> SyntaxTree:
@@ -33,13 +36,31 @@ def parse(text: str) -> SyntaxTree:
     return _BlockParser(Source(with_plain_line_ends(text))).tree()
 
 
-def parse_question(text: str) -> SyntaxTree:
+def parse_question(text: str, has_unit: bool = False) -> SyntaxTree:
     """Parses a standalone formula, with its `under` and `with`. Raises ModelError."""
     source = Source(with_plain_line_ends(text))
-    found = parse_statement("question", source.text.rstrip().removesuffix(";"))
+    question = source.text.rstrip().removesuffix(";")
+    found = parse_statement("question", question, has_unit)
     if isinstance(found, Diagnostic):
-        raise ModelError(found)
-    return SyntaxTree(source, (found,))
+        raise ModelError(found if has_unit else (_missing_unit("question", question) or (found,))[0])
+    return SyntaxTree(source, (found,), has_unit=has_unit)
+
+
+def unit_line(source: Source, unit: str) -> Fix:
+    """Adds `unit` before the file's first statement."""
+    code = masked(source.text)[0]
+    start = len(code) - len(code.lstrip())
+    return Fix(f"Add `unit {unit}`", (Edit(source.span(start, start), f"unit {unit}\n"),))
+
+
+def _missing_unit(start: str, text: str) -> tuple[Diagnostic, str] | None:
+    """Finds the number whose unit is the only mistake of a statement in a file without `unit`."""
+    numbers = (token for token in tokens(text, has_unit=True) if token.kind == "number")
+    number = next((token for token in numbers if units.split(token.text)[1]), None)
+    if not number or isinstance(parse_statement(start, text, has_unit=True), Diagnostic):
+        return None
+    unit = units.split(number.text)[1] or ""
+    return unit_not_declared(number, unit), unit
 
 
 class _BlockParser:
@@ -51,6 +72,7 @@ class _BlockParser:
         self._unclosed = self._code.count("{") - self._code.count("}")
         self._mistakes: list[Diagnostic] = []
         self._stopped = False
+        self._has_unit = declares_unit(self._code)
 
     def tree(self) -> SyntaxTree:
         declarations: list[Node] = []
@@ -62,7 +84,11 @@ class _BlockParser:
             else:
                 declarations += self._statement("declaration", chunk)
         comments = tuple(self._source.span(*comment) for comment in self._comments)
-        return SyntaxTree(self._source, tuple(declarations), comments, tuple(self._mistakes), not self._stopped)
+        mistakes = tuple(self._mistakes)
+        return SyntaxTree(self._source, tuple(declarations), comments, mistakes, not self._stopped, self._has_unit)
+
+    def _parsed(self, start: str, text: str) -> Node | Diagnostic:
+        return parse_statement(start, text, self._has_unit)
 
     def _take(self, chunk: Chunk) -> Chunk:
         self._next = next(self._chunks, None)
@@ -84,12 +110,17 @@ class _BlockParser:
         """Parses a statement into one node, or into two if a half-typed line has run into the next."""
         text = self._source.text[chunk.start : chunk.end]
         line, column = self._source.position(chunk.start)
-        found = parse_statement(start, text + "}" if chunk.role == "header" else text)
+        whole = text + "}" if chunk.role == "header" else text
+        found = parse_statement(start, whole, self._has_unit)
         is_broken = isinstance(found, Diagnostic)
         if isinstance(found, Diagnostic):
             if halves := self._halves(start, chunk, line, found):
                 return [node for half in halves for node in self._statement(start, half)]
-            self._mistakes += [] if self._stopped else [_moved_diagnostic(found, line - 1, column - 1)]
+            missing = None if self._has_unit else _missing_unit(start, whole)
+            mistake = _moved_diagnostic(missing[0] if missing else found, line - 1, column - 1)
+            if missing:
+                mistake = replace(mistake, fixes=(unit_line(self._source, missing[1]),))
+            self._mistakes += [] if self._stopped else [mistake]
             found = salvaged(start, text)
         node = moved(found, line - 1, column - 1)
         if chunk.role == "header":
@@ -107,10 +138,10 @@ class _BlockParser:
             return []
         at = line + mistake.span.line - 1
         cut = self._source.offset(at, 1 + len(self._source.indentation(at)))
-        if isinstance(parse_statement(start, self._source.text[cut : chunk.end]), Diagnostic):
+        if isinstance(self._parsed(start, self._source.text[cut : chunk.end]), Diagnostic):
             return []
         end = chunk.start + len(self._code[chunk.start : cut].rstrip())
-        before = parse_statement(start, self._source.text[chunk.start : end])
+        before = self._parsed(start, self._source.text[chunk.start : end])
         if not isinstance(before, Diagnostic):
             return []
         return [Chunk("statement", chunk.start, end), Chunk("statement", cut, chunk.end)]

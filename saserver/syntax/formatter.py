@@ -25,7 +25,7 @@ def formatted(text: str) -> str:
     if tree.diagnostics:
         return text
     spacing = Spacing(tree)
-    lines = _without_spare_blanks(_lines(_needed(list(tokens(tree.source.text))), spacing))
+    lines = _without_spare_blanks(_lines(_needed(list(tokens(tree.source.text, tree.has_unit))), spacing))
     line_end = Source(text).line_end
     mark = "\ufeff" if text.startswith("\ufeff") else ""
     return mark + "".join(line + line_end for line in _aligned(list(_indented(lines, spacing))))

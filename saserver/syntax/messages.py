@@ -4,10 +4,10 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
-from saserver.diagnostics import Diagnostic, Edit, Fix, diagnostic
+from saserver.diagnostics import Diagnostic, Edit, Fix, Span, diagnostic
+from saserver.model.units import SECONDS, UNITS
 from saserver.syntax.tokens import BEHAVIOURS, DANGLING, MEMBERS, POLICIES, TOP_LEVEL, Token, is_reserved
-
-END = "end"
+from saserver.syntax.words import END
 
 KEYWORDS = {
     "declaration": MEMBERS + TOP_LEVEL,
@@ -30,6 +30,10 @@ _EXAMPLES = {
     "var": "var n: 0..K = 0",
     "formula": "formula full = n = K",
     "clock": "clock x ~ uniform(1, 2) shifted 1 on [2, 3]",
+    "unit": "unit ms",
+    "pool": "automaton Job(size: 1..5) pool 12 { … }",
+    "spawn": "on gap -> stay do spawn Job(1), n := n + 1",
+    "each": "P=? [each Job: F<=150 exit]",
     "automaton": "automaton Node[i: 1..N] { … }",
     "property": "property p: P=? [F<=5 done]",
     "options": "options delta = 1/4, timeout = 10",
@@ -41,6 +45,18 @@ _EXAMPLES = {
 }
 _CONTINUE_VALUE = {*"+-*/^=<>&|?.([{", "!=", "<=", ">=", "=>", "=?"}
 _BEGIN_VALUE = {*"([-!@", "name", "number", "string", "true", "false", "inf", "P", "Pmin", "Pmax", "forall", "exists"}
+_BEGIN_VALUE |= {"each", "X"}
+_UNIT_NAMES = {
+    "nanosecond": "ns",
+    "microsecond": "us",
+    "millisecond": "ms",
+    "second": "s",
+    "minute": "min",
+    "hour": "h",
+    "day": "d",
+    "year": "y",
+}
+_UNIT_NAMES |= {"nsec": "ns", "usec": "us", "msec": "ms", "sec": "s", "hr": "h", "yr": "y"} | {it: it for it in SECONDS}
 _NAME_AFTER = {
     ":": "an action",
     "on": "a clock",
@@ -51,6 +67,8 @@ _NAME_AFTER = {
     "@": "an action",
     "with": "an option",
     "options": "an option",
+    "spawn": "a pool",
+    "each": "a pool",
 }
 _MISTAKEN = {"=>": "->", "=": ":=", ":=": "=", ",": ";"}
 _STRAYS = {
@@ -83,6 +101,10 @@ def unexpected(token: Token, before: Sequence[Token], expected: set[str], start:
     if token.kind == "stray" or (token.kind == "name" and not token.value.isidentifier()):
         return diagnostic("syntax", _stray(token), token.span)
     first = before[0] if before else token
+    if token.kind == "name" and before and before[-1].kind == "number" and (unit := meant_unit(token.text)):
+        return _misspelt_unit(before[-1], token, unit)
+    if first.text == "unit" and (found := _misplaced_unit(first, before, start)):
+        return found
     if first.kind == "name" and len(before) < 2 and (keyword := meant_keyword(first.text, KEYWORDS[start])):
         return _replace(first, keyword, f"No statement starts with `{shortened(first.text)}`.")
     if not before and (home := _home(token.kind, start)):
@@ -90,7 +112,12 @@ def unexpected(token: Token, before: Sequence[Token], expected: set[str], start:
     if is_reserved(token.text) and before and before[-1].kind in MEMBERS + TOP_LEVEL and "name" in expected:
         return reserved(token, set())
     if first.kind != "property" and start != "question":
-        expected = expected - {"U"}
+        expected = expected - {"U", "=?"}
+    if token.kind == "name" and (word := meant_keyword(token.text, expected & {"speed", "pool"})) not in (
+        "",
+        token.text,
+    ):
+        return _replace(token, word, f"Expected `{word}`, but found `{shortened(token.text)}`.")
     wanted = _described(expected, before[-1].kind) if before else _STATEMENTS[start]
     if token.kind == END or not token.text:
         where = f" after `{shortened(before[-1].text)}`" if before else ""
@@ -102,6 +129,36 @@ def unexpected(token: Token, before: Sequence[Token], expected: set[str], start:
     if _MISTAKEN.get(token.kind) in expected:
         return _replace(token, _MISTAKEN[token.kind], message)
     return diagnostic("syntax", message + _advice(token, before, start), token.span)
+
+
+def meant_unit(word: str) -> str:
+    """The unit that a word such as `secs` or `Hours` stands for, if any."""
+    return _UNIT_NAMES.get(word.lower()) or _UNIT_NAMES.get(word.lower().removesuffix("s"), "")
+
+
+def unit_not_declared(number: Token, unit: str) -> Diagnostic:
+    message = f"`{shortened(number.text)}` has a unit, but the model does not say what a bare number means."
+    return diagnostic("syntax", f"{message} Add a line such as `unit {unit}` to it.", number.span)
+
+
+def _misspelt_unit(number: Token, word: Token, unit: str) -> Diagnostic:
+    text, span = number.text + unit, Span(*number.span[:2], *word.span[2:])
+    message = (
+        f"Expected an operator, but found `{word.text}`. In a file with `unit`, a time is written `{shortened(text)}`."
+    )
+    is_bare = not number.text[-1].isalpha() and (word.text != unit or number.span[2:] != word.span[:2])
+    fixes = [Fix(f"Change to `{text}`", (Edit(span, text),))] * is_bare
+    return diagnostic("syntax", message, word.span, fixes=fixes)
+
+
+def _misplaced_unit(word: Token, before: Sequence[Token], start: str) -> Diagnostic | None:
+    if word.kind == "unit" and start != "declaration":
+        return diagnostic(
+            "syntax", f"`unit` cannot stand here. Move this statement {_home('options', start)}.", word.span
+        )
+    if not before and start == "declaration":
+        return diagnostic("syntax", f"Expected one of {listed(UNITS)} after `unit`. The form is `unit ms`.", word.span)
+    return None
 
 
 def reserved(word: Token, after: set[str]) -> Diagnostic:
@@ -155,9 +212,17 @@ def _advice(token: Token, before: Sequence[Token], start: str) -> str:
             if {"+", "-"} & {*kinds[at + 3 : at + 4], token.kind}:
                 return " Put a time bound that is a sum in parentheses, as in `F<=(c + 1) done`."
             break
-    if token.kind in ("F", "G", "U"):
+    if "speed" in kinds and token.kind in ("shifted", "on"):
+        return " `speed` comes last in a clock's declaration."
+    if token.kind in ("F", "G", "U", "X") and "each" not in kinds[-3:]:
         return " A path formula stands in brackets, as in `P=? [F<=5 done]`, and holds no other."
-    example = _EXAMPLES.get(kinds[0] if kinds[0] in _EXAMPLES else start) if kinds else None
+    forms = [
+        *({"pool", "spawn", "each"} & {*kinds}),
+        *["pool"] * (kinds[:3] == ["automaton", "name", "("]),
+        *kinds[:1],
+        start,
+    ]
+    example = next((_EXAMPLES[each] for each in forms if each in _EXAMPLES), None) if kinds else None
     return f" The form is `{example}`." if example else ""
 
 

@@ -1,5 +1,6 @@
 """Error recovery: keeps the names in a statement that does not parse, so that its error causes no others."""
 
+from collections.abc import Iterator
 from itertools import islice, takewhile
 
 from saserver.diagnostics import Span
@@ -32,6 +33,8 @@ def _kind(start: str, found: list[Token]) -> tuple[str, int]:
     if not found:
         return "unknown", 0
     first = found[0]
+    if first.text == "unit" and start in ("declaration", "member"):
+        return "unit", 1
     if first.kind not in _DECLARATIONS:
         if first.kind in ("on", "when", "->") or any(token.kind == "->" for token in found):
             return "edge" if start == "behaviour" else "unknown", 0
@@ -51,5 +54,14 @@ def _own_names(kind: str, rest: list[Token]) -> list[Token]:
         return []
     if kind not in ("clock", "var"):
         return [token for token in rest[:1] if token.kind == "name"]
-    head = list(takewhile(lambda token: token.kind in ("name", ","), rest))
+    head = list(takewhile(lambda token: token.kind in ("name", ","), _outside_brackets(rest)))
     return [token for at, token in enumerate(head) if token.kind == "name" and (at == 0 or head[at - 1].kind == ",")]
+
+
+def _outside_brackets(found: list[Token]) -> Iterator[Token]:
+    depth = 0
+    for token in found:
+        depth += token.kind == "["
+        if not depth:
+            yield token
+        depth -= token.kind == "]"

@@ -11,6 +11,8 @@ HEADERS = ("initial", "location", "automaton", "adversary", "reward")
 _MARK = re.compile(r"[(){}\[\];]|\n\s*|\Z")
 _BEFORE_INNER_BRACE = re.compile(r"(->|→|\bchoose|\bR(min|max)?)\Z")
 _TRUNCATION = re.compile(r"on\s*\[")
+_CLOCK, _SPEED = re.compile(r"clock\b"), re.compile(r"speed\b")
+_UNIT = re.compile(r"unit[ \t]+\w+[ \t]*(?![^;\n])")
 
 
 class Chunk(NamedTuple):
@@ -41,7 +43,14 @@ def _any_of(kinds: Iterable[str], suffix: str = "") -> re.Pattern[str]:
     return re.compile(f"(?:{'|'.join(choices)}){suffix}")
 
 
-def _goes_on(code: str, tail: str, next_line: int, in_brackets: bool) -> bool:
+def declares_unit(code: str) -> bool:
+    """Whether a masked text has a `unit` statement."""
+    return bool(_UNIT.search(code)) and any(_UNIT.match(code, chunk.start) for chunk in chunks(code))
+
+
+def _goes_on(code: str, start: int, tail: str, next_line: int, in_brackets: bool) -> bool:
+    if _SPEED.match(code, next_line) and _CLOCK.match(code, start):
+        return True
     if _any_of(LEADING, r"(?![ \t]*->)").match(code, next_line) or _TRUNCATION.match(code, next_line):
         return True
     if _any_of(MEMBERS + TOP_LEVEL + BEHAVIOURS + POLICIES).match(code, next_line):
@@ -61,7 +70,7 @@ def chunks(code: str) -> Iterator[Chunk]:
             end, tail = done + len(between.rstrip()), words[-8:]
             start = end - len(words) if start < 0 else start
         done = mark.end()
-        if symbol == "\n" and (start < 0 or _goes_on(code, tail, done, brackets + braces > 0)):
+        if symbol == "\n" and (start < 0 or _goes_on(code, start, tail, done, brackets + braces > 0)):
             continue
         opens_block = symbol == "{" and not braces and _opens_block(code, start, tail)
         if opens_block:

@@ -7,6 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 from saserver.diagnostics import Span
+from saserver.model.units import SUFFIX
 from saserver.syntax.grammar import parser
 
 ALIASES = (
@@ -54,7 +55,7 @@ def pattern(terminal: str) -> str:
 
 
 @cache
-def _scanner() -> re.Pattern[str]:
+def _scanner(has_unit: bool) -> re.Pattern[str]:
     symbols = sorted((text for text in spellings() if not text.isidentifier()), key=len, reverse=True)
     groups = {
         "line": r"\n",
@@ -63,14 +64,16 @@ def _scanner() -> re.Pattern[str]:
         "symbol": "|".join(map(re.escape, symbols)),
         "stray": r'"[^\n]*|[^\s\ufeff]',
     }
+    if has_unit:
+        groups["number"] += rf"(?:(?:{SUFFIX})(?!\w))?"
     return re.compile("|".join(f"(?P<{kind}>{regex})" for kind, regex in groups.items()))
 
 
-def tokens(text: str) -> Iterator[Token]:
-    """The tokens of a text whose lines end in LF, comments included."""
+def tokens(text: str, has_unit: bool = False) -> Iterator[Token]:
+    """The tokens of a text whose lines end in LF, comments included. In a file with `unit`, `5ms` is one number."""
     known, types = spellings(), terminals()
     line, before_line = 1, -1
-    for match in _scanner().finditer(text):
+    for match in _scanner(has_unit).finditer(text):
         group, written = match.lastgroup or "", match[0]
         if group == "line":
             line, before_line = line + 1, match.start()

@@ -82,7 +82,6 @@ def test_forms(text, formula):
         ("«P=? [F done]» & start", "type-mismatch"),
         ("T=? [«F<=1 done»]", "type-mismatch"),
         ("S=? [«F done»]", "type-mismatch"),
-        ("P>0 [F «P>0.5 [F done]»]", "type-mismatch"),
         ("P=? [F @«nothing»] under «nobody» with «detla» = 1, engine = «matirx»", "unknown-name"),
         ("R{«f»}=? [S]", "unknown-name"),
         ("done with delta = 1, «δ» = 1", "duplicate-name"),

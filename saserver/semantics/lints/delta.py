@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from saserver.diagnostics import Edit, Fix, Note
 from saserver.model.arithmetic import common_step, show
-from saserver.model.expressions import Read
+from saserver.model.expressions import ONE, Constant, Read
 from saserver.options import exact_number
 from saserver.semantics.context import AnalysisContext
 from saserver.semantics.network import UNREADABLE, NetworkLayout
@@ -51,13 +51,18 @@ def _least_delays(layout: NetworkLayout) -> Iterator[_Delay]:
     network = layout.network
     locations = (location for automaton in network.automata for location in automaton.locations)
     used = {clock for location in locations for edge in location.edges for clock in edge.clocks}
-    yield from (_Delay(law.low, clock) for clock, law in layout.distributions.items() if clock in used)
+    speeds = {at: network.clocks[at].speed or ONE for at in used}
+    steady = {at: speed.value for at, speed in speeds.items() if isinstance(speed, Constant) and speed.value > 0}
+    used = set(steady)
+    yield from (_Delay(law.low / steady[clock], clock) for clock, law in layout.distributions.items() if clock in used)
     varying = [at for at in sorted(used - layout.distributions.keys()) if network.clocks[at].law is not UNREADABLE]
     for clock in varying[:_MOST_VARYING] + varying[_MOST_VARYING:][-_MOST_VARYING:]:
         for distribution, valuation in variants(network, network.clocks[clock].law):
             read = [(network.variables[at.variable], value) for at, value in valuation.items() if isinstance(at, Read)]
             values = [f"{each.name} = {show(bool(value) if each.is_bool else value)}" for each, value in read]
-            yield _Delay(distribution.low, clock, f" when {quoted(' & '.join(values))}" if values else "")
+            yield _Delay(
+                distribution.low / steady[clock], clock, f" when {quoted(' & '.join(values))}" if values else ""
+            )
 
 
 def _check(

@@ -1,13 +1,13 @@
 """Finds `stay` edges that leave their clock expired, and so fire again at once."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
 from saserver.diagnostics import Edit, Fix, ModelError
 from saserver.model.automata import Branch, Edge, Network
 from saserver.model.evaluation import substitute
-from saserver.model.expressions import FALSE, TRUE, Constant, Expression, Read, leaves
+from saserver.model.expressions import FALSE, TRUE, Constant, Expression, Now, Number, Read, Total, leaves
 from saserver.semantics.context import AnalysisContext
 from saserver.semantics.lints.flow import Flow, possible_branches
 from saserver.semantics.report import quoted
@@ -44,8 +44,13 @@ def _may_repeat(network: Network, edge: Edge, branch: Branch) -> bool:
     """Whether the guard can hold both before and after the updates."""
     read = {leaf.variable for leaf in leaves(edge.guard) if isinstance(leaf, Read)}
     updates = [update for update in branch.updates if update.variable in read]
+    totals = [leaf for leaf in leaves(edge.guard) if isinstance(leaf, Total)]
+    if any(_may_change(total, branch) for total in totals):
+        return not updates and _has_room_again(network, edge, branch, totals)
     if not updates:
         return True
+    if any(isinstance(leaf, Now | Total) for leaf in leaves(*(update.value for update in updates))):
+        return False
     read |= {leaf.variable for leaf in leaves(*(update.value for update in updates)) if isinstance(leaf, Read)}
     for before in _valuations(network, sorted(read)):
         try:
@@ -58,11 +63,39 @@ def _may_repeat(network: Network, edge: Edge, branch: Branch) -> bool:
     return False
 
 
+def _may_change(total: Total, branch: Branch) -> bool:
+    """Whether the branch may change a sum over a pool."""
+    written = {Read(update.variable) for update in branch.updates}
+    inputs = leaves(total.summand)
+    is_read = any(leaf in written or (isinstance(leaf, Total) and _may_change(leaf, branch)) for leaf in inputs)
+    return is_read or any(spawn.pool == total.pool for spawn in branch.spawns)
+
+
+def _has_room_again(network: Network, edge: Edge, branch: Branch, totals: list[Total]) -> bool:
+    """Whether a guard that reads just the number of a pool's instances can hold before and after the spawns."""
+    if len(set(totals)) > 1 or totals[0].summand != TRUE:
+        return False
+    added = sum(spawn.pool == totals[0].pool for spawn in branch.spawns)
+
+    def may_hold(count: int) -> bool:
+        try:
+            return substitute(edge.guard, lambda leaf: Constant(count) if leaf == totals[0] else leaf) != FALSE
+        except ModelError:
+            return False
+
+    return any(may_hold(count) and may_hold(count + added) for count in range(network.pools[totals[0].pool].size))
+
+
 def _valuations(network: Network, variables: list[int]) -> Iterator[dict[int, Expression]]:
     """Yields all valuations of the variables or, if there are too many, those at the ends of their ranges."""
     ranges = [(network.variables[each].low, network.variables[each].high) for each in variables]
     is_small = math.prod(high - low + 1 for low, high in ranges) <= _MOST_VALUATIONS
-    choices = [range(low, high + 1) if is_small else (low, min(low + 1, high), high) for low, high in ranges]
+    choices: list[Sequence[Number]] = [
+        range(low, high + 1) if is_small else (low, min(low + 1, high), high) for low, high in ranges
+    ]
+    for at, variable in enumerate(network.variables[each] for each in variables):
+        if variable.is_real:
+            choices[at] = (variable.initial,)
     for _, values in zip(range(_MOST_VALUATIONS), product(*choices), strict=False):
         yield {variable: Constant(value) for variable, value in zip(variables, values, strict=True)}
 
@@ -73,6 +106,8 @@ def _under(expression: Expression, values: Mapping[int, Expression]) -> Expressi
 
 def _partners_may_repeat(flow: Flow, at: int, edge: Edge) -> bool:
     """A partner prevents the repeat if it needs time to be ready again, and may do so if it writes to the guard."""
+    if any(isinstance(leaf, Total) for leaf in leaves(edge.guard)) and edge.action and flow.pools.keys() - {at}:
+        return False  # An instance that takes part or listens may change the sum.
     partners = flow.speakers.get(edge.action or "", set()) - {at}
     read = set(leaves(edge.guard))
     joining = (it for other in partners for place in flow.automata[other].locations for it in place.edges)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
+from functools import cached_property
 
 from saserver.diagnostics import Note, Span
 from saserver.distributions.base import Time
@@ -39,12 +40,16 @@ class Flow:
     def __init__(self, layout: NetworkLayout) -> None:
         self.layout = layout
         self.automata = layout.network.automata
+        self.steady = {  # the laws of the clocks that run at the speed 1
+            at: law for at, law in layout.distributions.items() if layout.network.clocks[at].speed is None
+        }
         self.speakers: dict[str, set[int]] = {}  # the automata that must all be ready for an action
         for at, automaton in enumerate(self.automata):
             for edge in (edge for location in automaton.locations for edge in location.edges):
                 if edge.action and not edge.listens:
                     self.speakers.setdefault(edge.action, set()).add(at)
         self.reachable = [_reachable(automaton) for automaton in self.automata]
+        self.pools = {pool.template.automaton: pool for pool in layout.network.pools}
         self.knows_partners = not any(instance.scope.lost_edges for instance in layout.instances)
 
     def locations(self) -> Iterator[tuple[int, Location]]:
@@ -52,6 +57,20 @@ class Flow:
         for at, instance in enumerate(self.layout.instances):
             known = (each for each in self.reachable[at] if each not in instance.scope.vague_locations)
             yield from ((at, self.automata[at].locations[each]) for each in known)
+
+    @cached_property
+    def unspawned(self) -> set[int]:
+        """The automata that are pools which no edge can add to."""
+        pools = self.layout.network.pools
+
+        def spawned(at: int) -> Iterator[int]:
+            if at < 0:
+                return iter(set(range(len(self.automata))) - self.pools.keys())
+            edges = (edge for each in self.reachable[at] for edge in self.automata[at].locations[each].edges)
+            spawns = (spawn for edge in edges for branch in possible_branches(edge) for spawn in branch.spawns)
+            return (pools[spawn.pool].template.automaton for spawn in spawns)
+
+        return self.pools.keys() - reached(-1, spawned) if pools else set()
 
     def is_free(self, edge: Edge) -> bool:
         """Whether the edge is enabled as soon as its clocks have expired."""
@@ -63,14 +82,14 @@ class Flow:
 
     def earliest(self, location: Location, edge: Edge) -> Moment:
         """Returns a lower bound on the time from entering the location until the edge fires."""
-        known = self.layout.distributions
+        known = self.steady
         laws = [known[clock] for clock in edge.clocks if clock in location.sets and clock in known]
         soonest: Moment = (0, 1 if edge.rate else 0)
         return max([soonest, *((law.low, int(law.low not in law.support.points[:1])) for law in laws)])
 
     def deadlines(self, location: Location) -> Iterator[tuple[Moment, Edge]]:
         """Yields each edge that leaves the location, with a time after entry by which it is certainly enabled."""
-        known = self.layout.distributions
+        known = self.steady
         stays = (branch for edge in location.edges for branch in edge.branches if branch.target is None)
         bounded = {*location.sets, *location.keeps} - {clock for branch in stays for clock in branch.sets}
         for edge in filter(self.is_free, location.edges):
@@ -89,6 +108,7 @@ def _reachable(automaton: Automaton) -> dict[int, None]:
 
 def check_flow(context: AnalysisContext, flow: Flow) -> None:
     _check_reachable(context, flow)
+    _check_spawned(context, flow)
     _check_races(context, flow)
     _check_listeners(context, flow)
 
@@ -105,6 +125,16 @@ def _check_reachable(context: AnalysisContext, flow: Flow) -> None:
             if (scope, location.position) not in used:
                 message = f"No run reaches {quoted(location.name)}. Add an edge that leads to it, or remove it."
                 context.report.add("unreachable-location", message, location.span)
+
+
+def _check_spawned(context: AnalysisContext, flow: Flow) -> None:
+    if flow.unspawned and not any(each.severity == "error" for each in context.report.diagnostics):
+        for at in sorted(flow.unspawned) if flow.knows_partners else ():
+            pool = flow.automata[at]
+            message = (
+                f"A pool starts empty, and no run adds to {quoted(pool.name)}. Add `do spawn {pool.name}` to an edge."
+            )
+            context.report.add("unreachable-location", message, pool.span)
 
 
 def _check_races(context: AnalysisContext, flow: Flow) -> None:
@@ -142,7 +172,8 @@ def _check_listeners(context: AnalysisContext, flow: Flow) -> None:
     for at, location in flow.locations() if flow.knows_partners else ():
         for edge in location.edges:
             if edge.listens and edge.action:
-                heard.setdefault(edge.span, []).append(any(it != at for it in flow.speakers.get(edge.action, ())))
+                speakers = flow.speakers.get(edge.action, ())
+                heard.setdefault(edge.span, []).append(any(it != at or at in flow.pools for it in speakers))
                 names.setdefault(edge.span, edge.action)
     for span, found in heard.items():
         if not any(found):

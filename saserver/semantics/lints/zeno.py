@@ -13,6 +13,8 @@ from saserver.semantics.report import quoted
 
 def check_cycles(context: AnalysisContext, flow: Flow) -> None:
     for automaton, instance in zip(flow.automata, flow.layout.instances, strict=True):
+        if instance.automaton in flow.unspawned:
+            continue
         if instance.scope.lost_edges or instance.scope.vague_locations or not (trap := _trap(flow, automaton)):
             continue
         entered = reached(automaton.initial, partial(_sure_targets, flow, automaton))
@@ -47,7 +49,8 @@ def _sure_targets(flow: Flow, automaton: Automaton, at: int) -> Iterator[int | N
     edges = automaton.locations[at].edges
     is_race = len({edge.clocks for edge in edges}) > 1
     for edge in edges:
-        if flow.is_free(edge) and not (edge.clocks and is_race):
+        may_pause = any(flow.layout.network.clocks[clock].speed for clock in edge.clocks)
+        if flow.is_free(edge) and not (edge.clocks and is_race) and not may_pause:
             yield from (branch.target for branch in possible_branches(edge) if isinstance(branch.weight, Constant))
 
 

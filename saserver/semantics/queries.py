@@ -20,6 +20,7 @@ from saserver.model.measures import (
     RewardBy,
     RewardItem,
     RewardUntil,
+    TotalReward,
     Until,
     Window,
 )
@@ -42,7 +43,7 @@ _SHAPES = {
     "quantile": "A quantile has one level, and `F B` or `A U B` with no time bound: `quantile(0.9) [F done]`.",
     "T": "A mean time takes `F B` with no time bound, as in `T=? [F done]`.",
     "S": "`S` takes a state formula or a number, as in `S=? [up]`.",
-    "R": "A reward takes `[F B]` with no time bound, `[C<=c]`, `[I=c]` or `[S]`.",
+    "R": "A reward takes `[F B]` with no time bound, `[C<=c]`, `[C]`, `[I=c]` or `[S]`.",
 }
 
 
@@ -219,8 +220,8 @@ class QueryReader:
 
     def _of_reward(self, form: QueryForm) -> Measure | None:
         reward, operand = self._reward(form.head), form.operand
-        if operand.kind == "name" and operand.text == "S":
-            return LongRun(reward) if reward else None
+        if operand.kind == "name" and operand.text in ("S", "C"):
+            return (LongRun if operand.text == "S" else TotalReward)(reward) if reward else None
         if operand.kind == "comparison" and len(operand.children) == 3:
             letter, relation, end = operand.children
             if letter.kind == "name" and (letter.text, relation.text) in (("C", "<="), ("I", "=")):

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 from saserver.diagnostics import NOWHERE, Span
 from saserver.model.expressions import TRUE, Expression, Number
@@ -167,3 +169,15 @@ class Network:
     clocks: tuple[Clock, ...] = ()
     variables: tuple[Variable, ...] = ()
     pools: tuple[Pool, ...] = ()
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.automata, self.clocks, self.variables, self.pools))
+
+    def __hash__(self) -> int:
+        """The hash is kept, since the network is part of every key of the caches."""
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process hashes text differently, so the hash stays behind."""
+        return Network, (self.automata, self.clocks, self.variables, self.pools)

@@ -28,9 +28,9 @@ def substitute(expression: Expression, known: Callable[[Expression], Expression]
 def _folded(operation: Operation, fold: Callable[[Expression], Expression]) -> Expression:
     operator, operands = operation.operator, operation.operands
     if operator == "=>":
-        return _junction(replace(operation, operator="|"), map(fold, (Operation("!", operands[:1]), operands[1])))
+        return junction(replace(operation, operator="|"), map(fold, (Operation("!", operands[:1]), operands[1])))
     if operator in ("&", "|"):
-        return _junction(operation, map(fold, operands))
+        return junction(operation, map(fold, operands))
     if operator == "?":
         return _cases(operation, fold)
     if operator == "select":
@@ -42,7 +42,7 @@ def _folded(operation: Operation, fold: Callable[[Expression], Expression]) -> E
     return Constant(OPERATORS[operator](*values)) if len(values) == len(parts) else replace(operation, operands=parts)
 
 
-def _junction(operation: Operation, parts: Iterable[Expression]) -> Expression:
+def junction(operation: Operation, parts: Iterable[Expression]) -> Expression:
     decisive, unknown = operation.operator == "|", []
     for part in parts:
         if not isinstance(part, Constant):

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 from saserver.model.automata import Automaton, Edge, Network
 from saserver.model.expressions import At, Deadlock, Expression, LastAction, Read, leaves
@@ -54,9 +55,14 @@ def footprint(network: Network, automaton: Automaton) -> AutomatonFootprint:
     )
 
 
+@lru_cache(maxsize=4)
+def _footprints(network: Network) -> tuple[AutomatonFootprint, ...]:
+    return tuple([footprint(network, automaton) for automaton in network.automata])
+
+
 class Dependencies:
     def __init__(self, network: Network) -> None:
-        self.footprints = [footprint(network, automaton) for automaton in network.automata]
+        self.footprints = _footprints(network)
         self.writers: dict[int, set[int]] = defaultdict(set)
         self.leaders: dict[str, set[int]] = defaultdict(set)
         self.listeners: dict[str, set[int]] = defaultdict(set)

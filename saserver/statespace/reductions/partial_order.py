@@ -38,11 +38,11 @@ class PartialOrderReduction:
         if self._is_off or len(steps) < 2:
             return steps
         counts = Counter(part.automaton for step in steps for part in step)
-        return next(([step] for step in steps if counts[step[0].automaton] == 1 and self._is_ample(step[0])), steps)
+        return next(([step] for step in steps if counts[step[0].automaton] == 1 and self.is_ample(step[0])), steps)
 
-    def _is_ample(self, part: PreparedEdge) -> bool:
+    def is_ample(self, part: PreparedEdge) -> bool:
         if part not in self._known:
-            self._known[part] = self._is_independent(part) and self._is_invisible(part)
+            self._known[part] = not self._is_off and self._is_independent(part) and self._is_invisible(part)
         return self._known[part]
 
     def _is_independent(self, part: PreparedEdge) -> bool:

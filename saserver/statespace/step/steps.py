@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from saserver.diagnostics import Span
 from saserver.limits import Exceeded
-from saserver.model.automata import Network
+from saserver.model.automata import Edge, Network
 from saserver.model.expressions import Number
 from saserver.model.pools import all_slots
 from saserver.statespace.step.clocks import live_clocks
@@ -19,6 +19,7 @@ MOST_COMBINATIONS = 100_000
 T = TypeVar("T")
 
 Step = tuple[PreparedEdge, ...]
+Ready = dict[str | PreparedEdge, dict[int, list[PreparedEdge]]]
 
 
 class Event(NamedTuple):
@@ -69,36 +70,32 @@ class Synchroniser:
 
     def parts(self, automaton: int, source: int) -> list[PreparedEdge]:
         if (automaton, source) not in self._parts:
-            owner, live, variables = self._network.automata[automaton], self.live[automaton], self._network.variables
-            self._parts[automaton, source] = [
-                PreparedEdge(
-                    automaton,
-                    owner,
-                    source,
-                    edge,
-                    [PreparedBranch(b, owner, source, live, variables) for b in edge.branches],
-                )
-                for edge in owner.locations[source].edges
-            ]
+            edges = self._network.automata[automaton].locations[source].edges
+            self._parts[automaton, source] = [self.prepared(automaton, source, edge) for edge in edges]
         return self._parts[automaton, source]
+
+    def prepared(self, automaton: int, source: int, edge: Edge) -> PreparedEdge:
+        owner, live, variables = self._network.automata[automaton], self.live[automaton], self._network.variables
+        branches = [PreparedBranch(branch, owner, source, live, variables) for branch in edge.branches]
+        return PreparedEdge(automaton, owner, source, edge, branches)
 
     def held(self, state: State) -> frozenset[int]:
         """Returns the clocks that are live in the state, expired or not."""
         return frozenset().union(*[self.live[index][state.locations[index]] for index in self.active])
 
-    def ready(self, state: State) -> dict[str | PreparedEdge, dict[int, list[PreparedEdge]]]:
+    def ready(self, state: State) -> Ready:
         """Groups the edges whose guards hold by action and automaton. An edge without an action is its own group."""
-        ready: dict[str | PreparedEdge, dict[int, list[PreparedEdge]]] = {}
+        ready: Ready = {}
         for index in self.active:
             for part in self.parts(index, state.locations[index]):
                 if part.guard is None or part.guard(state):
                     ready.setdefault(part.edge.action or part, {}).setdefault(index, []).append(part)
         return ready
 
-    def transitions(self, state: State) -> list[Transition]:
+    def transitions(self, state: State, ready: Ready | None = None) -> list[Transition]:
         """Returns the transitions that can fire now or after a delay. The list is empty in a deadlock."""
         transitions = []
-        for action, parts_of in self.ready(state).items():
+        for action, parts_of in (ready or self.ready(state)).items():
             if len(parts_of) == 1:
                 (own,) = parts_of.values()
                 if len(own) == 1 and (known := self._lone.get(own[0])) and known.waits_for.isdisjoint(state.expired):

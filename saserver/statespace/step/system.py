@@ -151,6 +151,10 @@ class System:
     def effects(self, state: State, step: Step) -> list[Effect]:
         return self._effects_of(state, ((CERTAIN, step),))
 
+    def may_go_first(self, step: Step) -> bool:
+        """Tells whether `needed` may ever keep this step alone."""
+        return len(step) == 1 and self._partial_order.is_ample(step[0])
+
     def needed(self, enabled: list[Step]) -> list[Step]:
         """Returns the ample set of the enabled steps: either one step or all of them."""
         return self._partial_order.reduced(enabled) if len(enabled) > 1 else enabled

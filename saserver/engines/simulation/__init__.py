@@ -8,13 +8,24 @@ Reference: P. Daca, T. Henzinger, J. Křetínský and T. Petrov, Faster Statisti
 Properties, https://doi.org/10.1007/978-3-662-49674-9_7
 """
 
+import importlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TYPE_CHECKING
 
 from saserver.engines.base import Estimate, Request
 from saserver.engines.obstacles import Obstacle
+from saserver.engines.simulation.ratios import ratio_of
 from saserver.monitor import Monitor
 from saserver.options import Options
 from saserver.statespace.task import Task
+
+if TYPE_CHECKING:
+    from saserver.native.delays import Floats
+
+__all__ = ["obstacles", "ratio_of", "run", "samples"]
+
+_SECONDS_PER_TICK = 0.02
 
 
 def obstacles(task: Task, options: Options, monitor: Monitor) -> list[Obstacle]:
@@ -23,11 +34,33 @@ def obstacles(task: Task, options: Options, monitor: Monitor) -> list[Obstacle]:
 
 
 def run(task: Task, request: Request, monitor: Monitor) -> Iterator[Estimate]:
-    # Only a simulation should load Numba.
+    _prepare(monitor)
     from saserver.engines.simulation.measures import estimates
+
+    yield from estimates(task, request, monitor)
+    monitor.tick(work=0)  # if the timeout left runs undecided, say that it ran out
+
+
+def samples(task: Task, count: int, options: Options, monitor: Monitor) -> "Floats":
+    """The value of each of so many runs, or items of an `each`: the time or the reward until the goal, or the mean.
+
+    It is infinite where the goal never came, and NaN for a run that stayed undecided. Raises ModelError.
+    """
+    _prepare(monitor)
+    from saserver.engines.simulation.raw_samples import drawn
+
+    return drawn(task, count, options, monitor)
+
+
+def _prepare(monitor: Monitor) -> None:
+    """Only a simulation loads Numba. Another thread does that, since an import must not be cancelled half way."""
+    threads = ThreadPoolExecutor(1)
+    loading = threads.submit(importlib.import_module, f"{__name__}.loading")
+    threads.shutdown(wait=False)
+    while wait([loading], _SECONDS_PER_TICK).not_done:
+        monitor.tick(work=0)
+    loading.result()
     from saserver.native import compilation
 
     with monitor.paused("compiling the simulator, which happens once after an install") as report:
         compilation.code(report)
-    yield from estimates(task, request, monitor)
-    monitor.tick(work=0)  # if the timeout left runs undecided, say that it ran out

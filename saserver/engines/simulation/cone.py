@@ -30,11 +30,11 @@ def without_observers(task: Task) -> Task:
     others = needed_automata(task, dependencies) - needed
     if not others or any(_may_listen_twice(network, network.automata[index]) for index in others):
         return task
-    automata = (_still(each) if index in others else each for index, each in enumerate(network.automata))
+    automata = (still(each) if index in others else each for index, each in enumerate(network.automata))
     return replace(task, network=replace(network, automata=tuple(automata)))
 
 
-def _still(automaton: Automaton) -> Automaton:
+def still(automaton: Automaton) -> Automaton:
     return replace(automaton, locations=tuple(replace(location, edges=()) for location in automaton.locations))
 
 
@@ -51,6 +51,8 @@ def _may_listen_twice(network: Network, automaton: Automaton) -> bool:
 def _may_hold(network: Network, condition: Expression) -> bool:
     read = list(set(leaves(condition)))
     variables = [network.variables[leaf.variable] if isinstance(leaf, Read) else None for leaf in read]
+    if any(variable and variable.is_real for variable in variables):
+        return True
     ranges = [range(variable.low, variable.high + 1) if variable else range(2) for variable in variables]
     if math.prod(values.stop - values.start for values in ranges) > _MOST_VALUATIONS:
         return True

@@ -7,6 +7,7 @@ otherwise count for more.
 
 import math
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -17,24 +18,26 @@ from saserver.engines.simulation import jobs
 from saserver.engines.simulation.intervals import ROUNDING, Moments
 from saserver.engines.simulation.jobs import Tally
 from saserver.engines.simulation.looks import Interval, Look
-from saserver.engines.simulation.observers import StretchObserver
+from saserver.engines.simulation.observers import End, StretchObserver
 from saserver.engines.simulation.probabilities import curve_times
 from saserver.engines.simulation.sampler import Sampler
 from saserver.engines.simulation.shares import Shares
 from saserver.engines.simulation.simulator import Runs, Subject
 from saserver.engines.simulation.stretches import ItemValues, Stretches, sound
-from saserver.engines.simulation.study import METHOD, OFTEN, Study
+from saserver.engines.simulation.study import METHOD, OFTEN, RUNS, Study
 from saserver.engines.simulation.tails import Tails
 from saserver.model.measures import Quantile, RewardUntil, Until
 from saserver.native.delays import LONGEST, Floats
 from saserver.results import Curve
 from saserver.statespace.task import Task
 
-_FIRST_ITEMS = 8
+_FIRST_ITEMS, _MANY_RUNS = 8, 4096
 _NO_POINTS = np.zeros(0)
 _FINE_POINTS, _FEWEST_CELLS = 512, 32  # of a quantile's grid: across its bracket, and within its interval
 _OCTAVES = 2.0 ** np.arange(1, 33)  # the grid goes on so far to both sides
 _LATEST = LONGEST / 2  # longer delays are cut off
+
+Total = Callable[[Floats], Floats]  # sums what the tests for settling look at, over each row of values
 
 
 def study(task: Task, request: Request, sampler: Sampler) -> "ItemStudy":
@@ -60,7 +63,7 @@ def _squeezed(scale: float, values: Floats) -> Floats:
     return values.shape[-1] - (scale / (scale + values)).sum(axis=-1)
 
 
-def _stretches(total: "partial[Floats]", points: Floats, runs: Runs) -> Stretches:
+def _stretches(total: Total, points: Floats, runs: Runs) -> Stretches:
     values = runs.values[sound(runs)]
     measured, is_finite = values[:, :2], values < math.inf
     largest = float(values.max(initial=0, where=is_finite))
@@ -75,16 +78,19 @@ def _items(found: Stretches) -> ItemValues:
 
 
 class ItemStudy(Study):
-    def __init__(self, task: Task, total: object, request: Request, sampler: Sampler, points: Floats = _NO_POINTS):
-        """`total` sums what the tests for settling look at over each row of values."""
+    def __init__(
+        self, task: Task, total: Total, request: Request, sampler: Sampler, points: Floats = _NO_POINTS
+    ) -> None:
         summarise = partial(_stretches, total, points)
         super().__init__(Subject(task, StretchObserver()), summarise, request, sampler, _FIRST_ITEMS)
 
-    def values(self, count: int) -> Floats:
-        """Those of so many successive items of one run, after a warm-up as long as a stretch that has settled."""
-        settings = replace(self._experiment.settings, length=math.ceil(count / 2), warm_up=self._length, late_shake=0)
-        settings = replace(settings, most_steps=self._most_steps(count + self._length))
-        return self._sampler.aside(jobs.Experiment(self._experiment.subject, _values, settings)).detail[:count]
+    def _samples(self, count: int) -> Floats:
+        """They come from many short runs if the closed class matters, and else from a few long ones."""
+        length = math.ceil(count / 2 / (_MANY_RUNS if self._has_several_classes else RUNS))
+        self._set(length=length, warm_up=self._settled, most_steps=self._most_steps(length + self._settled))
+        experiment = jobs.Experiment(self._experiment.subject, _values, self._experiment.settings)
+        tally = self._sampler.sample(experiment, math.ceil(count / 2 / length), growth=1 + length / self._settled)
+        return np.concatenate(tally.detail)[:count]
 
     def _lengthen(self, factor: float, found: Stretches) -> None:
         super()._lengthen(math.ceil(factor), found)
@@ -110,8 +116,8 @@ class ItemStudy(Study):
         return f"{short} Items come too seldom, or some take very long or never end. A time bound ends them."
 
 
-def _values(runs: Runs) -> Floats:
-    return runs.values[0, :2].ravel()
+def _values(runs: Runs) -> list[Floats]:
+    return [np.where((runs.ends == End.PASSED)[:, None, None], runs.values[:, :2], math.nan).ravel()]
 
 
 class _Share(ItemStudy):

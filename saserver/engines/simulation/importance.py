@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from saserver.diagnostics import ModelError, error
 from saserver.distributions.base import Distribution
-from saserver.engines.simulation.survey import QUICK, Cells, Survey, cells_of, survey
+from saserver.engines.simulation.survey import QUICK, Cells, Survey, by_levels, cells_of, survey
 from saserver.model.automata import Edge, Network
 from saserver.model.expressions import At, Constant, Expression, LastAction, Operation, Read, leaves
 from saserver.native.circuit import Form, of_cell
@@ -54,7 +54,8 @@ def derived(system: System, goal: Expression, tick: Callable[[], object]) -> Imp
     sizes = [each.high - each.low + 1 for each in network.variables] + [
         len(each.locations) for each in network.automata
     ]
-    if math.prod(sizes) < 2**50 and (found := survey(system, 2 * QUICK, tick)).is_complete:
+    is_listed = not network.pools and not system.real and math.prod(sizes) < 2**50
+    if is_listed and (found := survey(system, 2 * QUICK, tick)).is_complete:
         table = _distances(system, found, goal)
         if 0 < (start := table.get(cells_of(system.start.target), 0)) <= _MOST_LEVELS:
             return Importance(start, table=table)
@@ -73,8 +74,11 @@ def given(flat: FlatModel, goal: Expression, importance: Expression) -> Importan
 
 
 def has_short_cut(system: System, importance: Importance, tick: Callable[[], object]) -> bool:
-    """Whether a very low rate near the start skips a level. Copies would hardly ever take it, and so miss its share."""
-    for position in survey(system, 2 * QUICK, tick).positions:
+    """Whether a very low rate skips a level. Copies would hardly ever take it, and so miss its share.
+
+    It looks at as many states on each level as on any other, so it gets as near to the goal as the copies do.
+    """
+    for position in by_levels(system, importance.level, 4 * QUICK, tick):
         with suppress(ModelError):
             levels = map(importance.level, _by_very_low_rate(system, position.state))
             if any(0 <= level < importance.level(position.state) - 1 for level in levels):

@@ -13,12 +13,14 @@ from saserver.engines.simulation import jobs, means, rare
 from saserver.engines.simulation.jobs import Experiment, Tally
 from saserver.engines.simulation.looks import Interval, Look
 from saserver.engines.simulation.observers import StretchObserver
+from saserver.engines.simulation.ratios import Ratio
 from saserver.engines.simulation.sampler import Sampler
 from saserver.engines.simulation.simulator import Return, Subject
 from saserver.engines.simulation.stretches import Stretches
 from saserver.engines.simulation.study import METHOD, OFTEN, RUNS, Study
 from saserver.model.expressions import Operation
 from saserver.model.measures import LongRun
+from saserver.native.delays import Floats
 from saserver.native.flatten import Source
 from saserver.statespace.step.readers import reader
 from saserver.statespace.task import Task
@@ -29,16 +31,15 @@ _LONGEST_RETURN = 64  # times the steps of a stretch
 
 
 class TimeStudy(Study):
-    def __init__(
-        self, task: Task, measure: LongRun, request: Request, sampler: Sampler, divisor_items: int = 0
-    ) -> None:
-        """The reward's last `divisor_items` items, if any, take the place of time."""
-        subject = Subject(task, StretchObserver(), divisor_items=divisor_items)
-        super().__init__(subject, partial(Stretches.of, is_ratio=divisor_items > 0), request, sampler)
+    def __init__(self, task: Task, measure: LongRun, request: Request, sampler: Sampler) -> None:
+        summarise = partial(Stretches.of, is_ratio=isinstance(measure, Ratio))
+        super().__init__(Subject(task, StretchObserver()), summarise, request, sampler)
         self.ceiling, self._may_split = 1.0 if measure.is_share else math.inf, True
 
     def _first(self, tally: Tally[Stretches]) -> Tally[Stretches]:
-        if self._options.runs or self._has_several_classes or self._simulator.reads_now:
+        """Nothing regenerates where a step may read the time, or a clock may keep what it has left."""
+        system = self._simulator.system
+        if self._options.runs or self._has_several_classes or system.real or system.speeds.clocks:
             return tally
         settings, steps = self._experiment.settings, math.ceil(self._sampler.work_per_run / 2)
         search = replace(settings, length=_INSTANT, late_shake=0, regeneration=Return((), steps))
@@ -53,6 +54,9 @@ class TimeStudy(Study):
             return tally
         self._experiment = replace(self._experiment, settings=cyclic)
         return self._sampler.sample(self._experiment, RUNS, growth=growth)
+
+    def _samples(self, count: int) -> Floats:
+        return self._sampler.sample(self._experiment, count).detail.rates.mean(axis=1)
 
     def _if_all_end(self, experiment: Experiment[Stretches], growth: float) -> Tally[Stretches] | None:
         """One run goes first, since each that fails takes all the steps that it may."""
@@ -122,8 +126,10 @@ class TimeStudy(Study):
     def _splitting(self, tally: Tally[Stretches]) -> Experiment[Stretches] | None:
         seldom = self._rare(sources := self._simulator.flat.sources, tally.detail)
         goals = tuple(source.earns for source in seldom or sources if not source.is_step)
-        lengths = {"length": self._settled, "warm_up": self._settled / 4}  # its copies make each run far longer
-        short = replace(self._experiment, settings=replace(self._experiment.settings, regeneration=None, **lengths))
+        settings = replace(
+            self._experiment.settings, length=self._settled, warm_up=self._settled / 4, regeneration=None
+        )
+        short = replace(self._experiment, settings=settings)  # its copies make each run far longer
         plain = math.inf if seldom else tally.detail.means.standard_error**2 * tally.work
         return rare.for_long_run(short, Operation("|", goals), plain, self._sampler) if goals else None
 
@@ -133,9 +139,10 @@ class TimeStudy(Study):
             state = self._simulator.system.describe(self._state(self._experiment.settings.regeneration.state))  # type: ignore[union-attr]
             method, how = f"{means.METHOD} over regenerative cycles", f"{stretches} or more, from {state} back to there"
         else:
-            method = f"{METHOD}, with splitting" if self._experiment.settings.levels else METHOD
-            how = f"{stretches}, each after a warm-up"
+            method, how = METHOD, f"{stretches}, each after a warm-up"
         note = f"The interval is asymptotic: it averages each run over {how}."
+        if self._experiment.settings.levels:
+            method, note = f"{method}, with splitting", f"{note} {rare.CAVEAT}"
         if bounds[1] == math.inf:
             note = "Part of the reward was hardly ever earned, and samples cannot show how much it adds."
         return Estimate(*bounds, method, sampling=self._sampling(found), note=note), False

@@ -16,11 +16,11 @@ from saserver.engines.base import Estimate, Request, Sampling
 from saserver.engines.simulation.intervals import Moments, bernstein
 from saserver.engines.simulation.jobs import Experiment, Tally, to_the_end
 from saserver.engines.simulation.looks import Look, Schedule, plan
-from saserver.engines.simulation.observers import End, PathObserver, TimedObserver
+from saserver.engines.simulation.observers import End, observer_of
 from saserver.engines.simulation.sampler import Sampler
 from saserver.engines.simulation.simulator import Runs, Subject
 from saserver.engines.simulation.tails import REMEDY, Tails
-from saserver.model.measures import RewardAt, RewardBy, RewardUntil, Window
+from saserver.model.measures import RewardAt, RewardBy, RewardUntil
 from saserver.native.delays import Floats, Integers, as_float
 from saserver.statespace.task import Task
 
@@ -54,7 +54,7 @@ def estimates(
     task: Task, measure: RewardUntil | RewardBy | RewardAt, request: Request, sampler: Sampler
 ) -> Iterator[Estimate]:
     until_goal, options = isinstance(measure, RewardUntil), request.options
-    subject = Subject(task, PathObserver(Window()) if isinstance(measure, RewardUntil) else TimedObserver(measure.time))
+    subject = Subject(task, observer_of(measure))
     experiment = Experiment(subject, _sample, to_the_end(subject.observer))
     schedule, scouted, simulator = Schedule(request), None, sampler.simulator(subject)
     ceiling = _ceiling(measure, simulator.flat.most_reward_rate)

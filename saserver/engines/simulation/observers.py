@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
 
-from saserver.model.measures import Window
+from saserver.model.measures import Measure, RewardAt, RewardBy, Until, Window
 from saserver.statespace.step.system import View
 
 
@@ -110,3 +110,10 @@ class StretchObserver(Observer):
 
     def judge(self, view: View, phase: int) -> End:
         return End.PASSED if phase == 3 else End.NOT_YET
+
+
+def observer_of(measure: Measure) -> Observer:
+    """For a measure of the run from its start."""
+    if isinstance(measure, RewardBy | RewardAt):
+        return TimedObserver(measure.time)
+    return PathObserver(measure.window if isinstance(measure, Until) else Window())

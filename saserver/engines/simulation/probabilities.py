@@ -10,7 +10,7 @@ from saserver.engines.simulation import rare
 from saserver.engines.simulation.intervals import ROUNDING, clopper_pearson, narrowed
 from saserver.engines.simulation.jobs import Experiment, Tally, to_the_end
 from saserver.engines.simulation.looks import Look, plan
-from saserver.engines.simulation.observers import End, PathObserver
+from saserver.engines.simulation.observers import End, observer_of
 from saserver.engines.simulation.sampler import Sampler
 from saserver.engines.simulation.simulator import Runs, Subject
 from saserver.model.measures import Until, Window
@@ -24,7 +24,7 @@ _CURVE_POINTS = 401
 def estimates(task: Task, measure: Until, request: Request, sampler: Sampler) -> Iterator[Estimate]:
     window, tolerance = measure.window, request.tolerance
     times = curve_times(window, request)
-    subject = Subject(task, PathObserver(window))
+    subject = Subject(task, observer_of(measure))
     experiment = Experiment(subject, partial(_passed_by, times), to_the_end(subject.observer))
     lower, upper = 0.0, 1.0
     spent, may_split = 0.0, not (request.options.runs or request.wants_curve)

@@ -10,10 +10,10 @@ from saserver.engines.base import Estimate, Request, Sampling
 from saserver.engines.simulation.intervals import ROUNDING, narrowed, order_statistics
 from saserver.engines.simulation.jobs import Experiment, to_the_end
 from saserver.engines.simulation.looks import plan
-from saserver.engines.simulation.observers import End, PathObserver
+from saserver.engines.simulation.observers import End, observer_of
 from saserver.engines.simulation.sampler import Sampler
 from saserver.engines.simulation.simulator import Runs, Subject
-from saserver.model.measures import Quantile, Window
+from saserver.model.measures import Quantile
 from saserver.native.delays import LONGEST, Floats
 from saserver.numerics.rounding import round_up
 from saserver.statespace.task import Task
@@ -26,7 +26,7 @@ def estimates(task: Task, measure: Quantile, request: Request, sampler: Sampler)
     needed = (options.runs or 0) * _BYTES_PER_RUN
     limits.require_memory(needed, options.max_memory, "The times of so many runs", "Lower `runs`")
     lower, upper = 0.0, math.inf
-    subject = Subject(task, PathObserver(Window()))
+    subject = Subject(task, observer_of(measure))
     for look, tally in sampler.looks(Experiment(subject, _times, to_the_end(subject.observer)), plan(request)):
         passed, undecided = (np.concatenate(arrays) for arrays in zip(*tally.detail, strict=True))
         earliest = np.concatenate((passed, undecided, np.full(tally.failed, np.inf)))

@@ -25,6 +25,7 @@ from saserver.native.delays import Floats
 
 TRIAL_WORK, PLAIN_WORK = 2**18, 2**26  # plain steps: before a look at whether they will do, and the most that would
 _PILOT_WORK, _ROUND_WORK = 2**26, 2**17
+CAVEAT = "It may be too low if some rare way to the goal skips the levels, as the far tail of a delay can."
 _MOST_COPIES, _FORCED_BELOW = 100, 1 / 30
 _SUCCESSES = 50  # runs with a copy that passed, before their mean is trusted
 
@@ -148,7 +149,7 @@ def estimates(experiment: Experiment[_Weights], request: Request, sampler: Sampl
         bounds = interval(tally.runs, look.risk)
         note = (
             f"The event is rare, so runs were split as they came nearer to it{' and forced' * is_forced}. "
-            "The interval is asymptotic: its confidence is approximate."
+            f"The interval is asymptotic: its confidence is approximate. {CAVEAT}"
         )
         sampling = Sampling(weights.passed.mean, request.options.confidence, tally.runs)
         yield Estimate(*bounds, "splitting, asymptotic normal interval", sampling=sampling, note=note)

@@ -16,6 +16,7 @@ from typing import Self
 
 from saserver.diagnostics import error
 from saserver.engines.simulation.data import data_files
+from saserver.engines.simulation.faults import ItemsStop
 from saserver.engines.simulation.jobs import Experiment, Job, T, Tally, evenly, work
 from saserver.engines.simulation.looks import Look
 from saserver.engines.simulation.observers import End
@@ -50,8 +51,10 @@ class Sampler:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, raised: object, __: object) -> None:
         self._cleanup.close()
+        if isinstance(raised, ItemsStop):
+            raise raised.refusal() from None
 
     def looks(
         self, experiment: Experiment[T], plan: Iterable[Look], in_part: bool = True

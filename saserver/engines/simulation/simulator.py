@@ -5,8 +5,9 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,11 +16,15 @@ import numpy as np
 from saserver.diagnostics import ModelError, OpenChoice
 from saserver.distributions.base import Distribution
 from saserver.engines.simulation import faults
+from saserver.engines.simulation.cone import still
 from saserver.engines.simulation.importance import Importance
 from saserver.engines.simulation.items import Items
 from saserver.engines.simulation.observers import End, Observer
-from saserver.engines.simulation.survey import Cells, cells_of
-from saserver.model.measures import RewardAt
+from saserver.engines.simulation.outlook import Outlook
+from saserver.engines.simulation.ratios import Ratio
+from saserver.engines.simulation.survey import Cells
+from saserver.model.expressions import FALSE, TRUE
+from saserver.model.measures import RewardAt, Until
 from saserver.monitor import OutOfTime
 from saserver.native import layout
 from saserver.native.circuit import NO
@@ -29,11 +34,11 @@ from saserver.native.kernels import regeneration
 from saserver.native.stocks import pointer
 from saserver.statespace.positions import Position, PositionGraph, Prob0Search
 from saserver.statespace.step.clocks import ClockLaw
-from saserver.statespace.step.system import Move, State, System, View
+from saserver.statespace.step.system import Move, System, View
 from saserver.statespace.task import Task
 
-_CHOICE_BUDGET, _LEAST_BUDGET, _MOST_INSTANT_STATES = 2_000, 32, 40_000  # in states that Python visits
-_STEPS_PER_STATE = 256  # of a run, for each state that Python may visit to see whether it is hopeless
+_CHOICE_BUDGET, _MOST_INSTANT_STATES = 2_000, 40_000  # in states that Python visits
+_MOST_INSTANT_STEPS = 2**20  # in a model with real variables
 _STACK_WORDS, _STACK_ROWS = 2**23, 1024
 
 
@@ -44,7 +49,6 @@ class Subject:
     task: Task
     observer: Observer
     importance: Importance | None = None
-    divisor_items: int = 0  # so many of the reward's last items form a second reward
 
 
 class Level(NamedTuple):
@@ -100,14 +104,16 @@ class Runs:
 
 class Simulator(Host):
     def __init__(self, subject: Subject) -> None:
-        importance, self._observer = subject.importance, subject.observer
+        task, importance, self._observer = subject.task, subject.importance, subject.observer
         distance = importance.form if importance else lambda _: NO
-        super().__init__(System(subject.task), list(_phases(self._observer)), distance, subject.divisor_items)
-        self.whole_run, self.reads_now = self.system, False
-        self._items = Items(subject.task, len(self.flat.tables["holders"])) if subject.task.each else None
-        self.m.reads_last_rate = isinstance(subject.task.measure, RewardAt)
-        self._prospects = PositionGraph(self.system)
-        self._search, self._searched_in_vain = Prob0Search(self._prospects), 0
+        divisor_items = task.measure.divisor_items if isinstance(task.measure, Ratio) else 0
+        super().__init__(System(task, literal=True), list(_phases(self._observer)), distance, divisor_items)
+        self._items = Items(task, len(self.flat.tables["holders"])) if task.each else None
+        self.m.reads_last_rate = isinstance(task.measure, RewardAt)
+        is_literal = not (
+            task.network.pools or task.each
+        )  # With pools, the symmetry of the slots spares a search much.
+        self._outlook = Outlook(self.system if is_literal else System(replace(task, each=None)))
         if importance:
             self.m.stack_rows = min(_STACK_ROWS, _STACK_WORDS // self.m.size + 2)
             self._stack = np.zeros(self.m.stack_rows * self.m.size, np.int64)
@@ -118,14 +124,14 @@ class Simulator(Host):
         """If `tick` raises OutOfTime, the runs that are not done end as interrupted."""
         m, self.tick = self.m, tick
         self.reseed(seed)
-        self._search, self._searched_in_vain = Prob0Search(self._prospects, tick), 0
+        self._outlook.restart(tick)
         self._apply(settings)
         m.count, m.done, m.work, m.next_tick, m.least_rate, self.taken[:] = count, 0, 0, 0, math.inf, 0
         columns, width = (8, m.expired + m.clocks) if settings.length else (2, 0)
         ends, results = self.table("ends", count), self.table("results", columns * count).reshape(count, columns)
         finals = self.table("finals", 2 * count * width)[: 2 * count * width].reshape(count, 2, width)
         values = np.zeros((count, 3, int(settings.length) if self._items else 0))
-        m.items = self._items.prepared(values) if self._items else 0
+        m.items = self._items.prepared(values, tick) if self._items else 0
         try:
             self.perform(layout.LONG_RUNS if settings.length else layout.RUNS)
         except OutOfTime:
@@ -134,13 +140,6 @@ class Simulator(Host):
         reached = np.array([m.levels[level].reached for level in range(len(settings.levels))])
         counts = self.taken.copy(), self.stocks.uses, m.least_rate, reached
         return Runs(ends, results, finals, values, *counts, m.work, m.review)
-
-    def state_of(self, cells: Cells) -> State:
-        return self.flat.state_of(cells)
-
-    def features(self, cells: Cells) -> list[float]:
-        """Numbers that describe the state, and whose distribution settles in the long run."""
-        return list(map(float, cells_of(self.state_of(cells))))
 
     def _apply(self, settings: Settings) -> None:
         m = self.m
@@ -167,34 +166,48 @@ class Simulator(Host):
         self._point = record, tables  # an address keeps nothing alive
         return ctypes.addressof(record)
 
+    @cached_property
+    def background(self) -> System:
+        """The same automata with no goal, so that nothing ends a run."""
+        task, active = self.system.task, self.system.synchroniser.active
+        if not task.each:
+            return System(task)
+        automata = tuple(each if index in active else still(each) for index, each in enumerate(task.network.automata))
+        return System(Task(replace(task.network, automata=automata), Until(TRUE, FALSE), task.adversary), whole=True)
+
     def open_choice(self, moves: Sequence[Move]) -> int:
-        search = Prob0Search(self._prospects, self.tick)
+        graph = self._outlook.graph
+        search = Prob0Search(graph, self.tick)
         search.budget = _CHOICE_BUDGET if self._observer.has_goal else 0
-        if all(search.is_hopeless(self._prospects.after(outcome)) for move in moves for outcome in move.outcomes):
+        if all(search.is_hopeless(graph.after(outcome)) for move in moves for outcome in move.outcomes):
             return layout.LOST_ANYWAY
         raise faults.ChoiceIsOpen(OpenChoice(self.system.describe(self.state), tuple(move.label for move in moves)))
 
     def long_instant(self) -> None:
+        if self.system.real and self.run.instant_steps >= _MOST_INSTANT_STEPS:
+            raise faults.endless_instant(self.run.instant_steps, self.path[-100:])
         ends_at_goal = self.m.phases[self.run.phase].at_goal != End.NOT_YET
-        if steps := self._prospects.endless_instant(self.state, _MOST_INSTANT_STATES, self.tick, ends_at_goal):
+        graph = PositionGraph(self.background) if self._items else self._outlook.graph
+        if steps := graph.endless_instant(self.state, _MOST_INSTANT_STATES, self.tick, ends_at_goal):
             raise faults.zeno_cycle(steps)
 
     def is_hopeless(self) -> bool:
-        """A search that is as long as one that failed before is not made again."""
-        steps, state, search = self.run.steps, self.state, self._search
+        """For the items of a pool it is always false, since each of them leaves in the end."""
+        steps, state, system = self.run.steps, self.state, self.system
         if self.run.enabled:
             self.long_instant()
-        fresh = [
+        fresh = frozenset(
             (clock, law)
-            for clock in self.system.running(state)
-            if self.m.timers[clock].step > steps - self.run.instant_steps and not self.system.laws[clock].inputs
-            if (law := self.system.laws[clock].split(state)[1])
-        ]
-        search.budget = budget = _LEAST_BUDGET + (steps // _STEPS_PER_STATE if steps > self._searched_in_vain else 0)
-        is_hopeless = search.is_hopeless(Position(state, frozenset(fresh)))
-        if search.budget < budget:
-            self._searched_in_vain = 0 if is_hopeless else max(steps, self._searched_in_vain)
-        return is_hopeless
+            for clock in system.running(state) - system.speeds.clocks
+            if self.m.timers[clock].step > steps - self.run.instant_steps and not system.laws[clock].inputs
+            if (law := system.laws[clock].split(state)[1])
+        )
+        if items := self._items:
+            if items.record.have_stopped or items.next.is_hopeless(Position(state._replace(action=None), fresh), steps):
+                raise faults.ItemsStop(system.describe(state))
+            if items.record.slots or not items.record.pending:
+                return False
+        return self._outlook.is_hopeless(Position(state, fresh), steps)
 
 
 def _phases(observer: Observer) -> Iterator[layout.Phase]:

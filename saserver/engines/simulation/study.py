@@ -15,8 +15,10 @@ from typing import Any
 
 import numpy as np
 
+from saserver.diagnostics import error
 from saserver.engines.base import Estimate, Request, Sampling
 from saserver.engines.simulation import jobs, means, settling
+from saserver.engines.simulation.features import Features
 from saserver.engines.simulation.intervals import Moments
 from saserver.engines.simulation.jobs import Experiment, Tally
 from saserver.engines.simulation.looks import LONG_LOOK, Interval, Look, Schedule
@@ -26,7 +28,7 @@ from saserver.engines.simulation.simulator import Runs, Settings, Subject
 from saserver.engines.simulation.stretches import Stretches
 from saserver.engines.simulation.survey import Cells, Transience
 from saserver.engines.simulation.tails import REMEDY, Tails
-from saserver.native.delays import LONGEST
+from saserver.native.delays import LONGEST, Floats
 from saserver.native.layout import NEVER
 
 RUNS = 32
@@ -62,8 +64,9 @@ class Study(ABC):
         self._request, self._options, self._sampler = request, request.options, sampler
         self._simulator = sampler.simulator(subject)
         pilot = sampler.sample(Experiment(subject, _durations, Settings(_PILOT_STEPS)), _PILOT_RUNS)
-        self._transience = Transience(self._simulator.whole_run, sampler.tick)
-        self._state, self._features = cache(self._simulator.state_of), cache(self._simulator.features)
+        self._transience = Transience(self._simulator.background, sampler.tick)
+        self._state, features = cache(self._simulator.flat.state_of), Features(self._simulator.system.network)
+        self._features = cache(lambda cells: features.of(self._state(cells)))
         time = min(float(np.median(pilot.detail)), LONGEST / 4) or 1.0
         length, shake = length or time, _SHAKE + 20 * self._simulator.m.mark
         settings = Settings(jobs.MOST_STEPS, length, length / 4, late_shake=shake, pace=_PILOT_STEPS / time)
@@ -72,10 +75,18 @@ class Study(ABC):
         self._has_several_classes = False
 
     def estimates(self) -> Iterator[Estimate]:
-        if tally := (yield from self.settle()):
+        if tally := (yield from self._settle()):
             yield from self._refine(tally)
 
-    def settle(self) -> Generator[Estimate, None, Tally[Stretches] | None]:
+    def samples(self, count: int) -> Floats:
+        """So many raw samples, from runs that have settled. Raises ModelError if they do not."""
+        notes = [estimate.note for estimate in self._settle()]
+        if self._settled == math.inf:
+            raise error("unsupported", str(notes[-1]))
+        self._set(most_steps=self._most_steps(self._length), late_shake=0)
+        return self._samples(count) if count else np.zeros(0)
+
+    def _settle(self) -> Generator[Estimate, None, Tally[Stretches] | None]:
         """Gives the first runs that pass every test, as did those half as long or less."""
         asked, earlier, growth, doubt = self._options.runs or RUNS, None, 8.0, ""
         while True:
@@ -83,7 +94,7 @@ class Study(ABC):
             tally = self._sampler.aside(self._experiment) if growth > 8 else None  # one run shows if it is too long
             if not tally or not tally.undecided:
                 tally = self._sampler.sample(self._experiment, runs, growth=growth)
-            found, tails = tally.detail, self._tails(tally.detail)
+            found, tails = tally.detail, Tails(self._simulator.system, tally.detail.uses)
             if heavy := self._heavy(tails):
                 yield self._unknown(tally, f"{heavy}, so samples cannot show the long run. {REMEDY}")
                 return None
@@ -138,6 +149,10 @@ class Study(ABC):
         """Also tells whether more runs would be of no use."""
 
     @abstractmethod
+    def _samples(self, count: int) -> Floats:
+        """The value of each run, or of each item."""
+
+    @abstractmethod
     def _too_short(self, doubt: str) -> str:
         """Why there are no bounds once runs are cut off."""
 
@@ -168,9 +183,6 @@ class Study(ABC):
     @property
     def _regenerates(self) -> bool:
         return self._experiment.settings.regeneration is not None
-
-    def _tails(self, found: Stretches) -> Tails:
-        return Tails(self._simulator.system, found.uses)
 
     def _more(self, tally: Tally[Stretches], look: Look) -> Tally[Stretches]:
         is_fixed = self._experiment.settings.levels or self._regenerates or self._has_several_classes

@@ -1,6 +1,9 @@
 """The part of a model's untimed graph that lies near its start, and what that proves of the long run."""
 
-from collections.abc import Callable
+import heapq
+from collections import Counter
+from collections.abc import Callable, Iterator, Sized
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +11,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from saserver.model.automata import Automaton
+from saserver.diagnostics import ModelError
+from saserver.model.automata import Automaton, Network
+from saserver.model.pools import all_slots
 from saserver.native.delays import Integers
 from saserver.statespace.positions import Position, PositionGraph
 from saserver.statespace.step.state import State
@@ -21,6 +26,19 @@ Cells = tuple[int, ...]  # a state's variables and locations
 
 def cells_of(state: State) -> Cells:
     return (*state.values, *state.locations)
+
+
+def _without_order(network: Network, state: State) -> Cells:
+    """The state's cells, with each pool's instances sorted. The flat model puts them in other slots than a survey."""
+    values, locations = list(state.values), list(state.locations)
+    for slots in map(all_slots, network.pools):
+        contents = sorted((state.locations[it.automaton], [state.values[at] for at in it.variables]) for it in slots)
+        for slot, (place, own) in zip(slots, contents, strict=True):
+            locations[slot.automaton], values[slot.rank] = place, 0
+            is_vacant = place == network.automata[slot.automaton].initial
+            for variable, value in zip(slot.variables, own, strict=True):
+                values[variable] = 0 if is_vacant else value
+    return (*values, *locations)
 
 
 @dataclass(frozen=True)
@@ -46,7 +64,7 @@ def survey(system: System, budget: int, tick: Callable[[], object]) -> Survey:
         tick()
         successors = prospects.successors(position)
         is_known.append(successors is not None)
-        budget -= (len(successors or ()) + 1) * (len(system.synchroniser.active) + 2)
+        budget -= _cost(system, successors or ())
         for successor in successors or ():
             if numbers.setdefault(successor, len(positions)) == len(positions):
                 positions.append(successor)
@@ -55,23 +73,51 @@ def survey(system: System, budget: int, tick: Callable[[], object]) -> Survey:
     return Survey(positions, sources, targets, len(is_known), is_known + [True] * (len(positions) - len(is_known)))
 
 
+def by_levels(
+    system: System, level: Callable[[State], int], budget: int, tick: Callable[[], object]
+) -> Iterator[Position]:
+    """Yields reachable positions. Each is the one that was found first among those of the level that has had fewest."""
+    prospects, counts = PositionGraph(system), Counter[int]()
+    seen = {start := prospects.after(system.start)}
+    pending = [(0, 0, start)]
+    while pending and budget > 0:
+        tick()
+        yield (position := heapq.heappop(pending)[-1])
+        successors = prospects.successors(position) or ()
+        budget -= _cost(system, successors)
+        for successor in (each for each in successors if each not in seen):
+            seen.add(successor)
+            with suppress(ModelError):
+                counts[place := level(successor.state)] += 1
+                heapq.heappush(pending, (counts[place], len(seen), successor))
+
+
+def _cost(system: System, successors: Sized) -> int:
+    return (len(successors) + 1) * (len(system.synchroniser.active) + 2)
+
+
 class Transience:
     """Which states a run may leave for good. In a large model, it knows only of ways out that lie near the start."""
 
     def __init__(self, system: System, tick: Callable[[], object]) -> None:
         self._system, self._tick = system, tick
-        self._parts = {index: _location_parts(system.network.automata[index]) for index in system.synchroniser.active}
+        slots = {slot.automaton for pool in system.network.pools for slot in all_slots(pool)}
+        lasting = set(system.synchroniser.active) - slots  # A slot comes back to every location with its next instance.
+        self._parts = {index: _location_parts(system.network.automata[index]) for index in sorted(lasting)}
         self._is_thorough = False
         self._study(survey(system, QUICK, tick))
 
     def is_transient(self, state: State) -> bool:
-        cells, locations = cells_of(state), state.locations
+        cells, locations = _without_order(self._system.network, state), state.locations
         if cells in self._lasting or cells in self._transient:
             return cells in self._transient and cells not in self._lasting
         here = {(index, int(part[locations[index]])) for index, (part, _) in self._parts.items()}
         if not here.isdisjoint(self._left):
             return True
-        if not self._is_thorough and any(part in self._parts[index][1] for index, part in here):
+        has_way_out = any(part in self._parts[index][1] for index, part in here)
+        if self._system.real:  # No survey can tell whether that edge is ever enabled.
+            return has_way_out
+        if not self._is_thorough and has_way_out:
             self._is_thorough = True
             self._study(survey(self._system, THOROUGH, self._tick))
             return self.is_transient(state)
@@ -93,7 +139,7 @@ class Transience:
             self._left |= {(index, each) for each in before[leaves].tolist()}
             is_final |= leaves
         is_transient = _reaching(sources, targets, sources[is_final], size)
-        cells = [cells_of(position.state) for position in found.positions]
+        cells = [_without_order(self._system.network, position.state) for position in found.positions]
         self._transient = {cells[place] for place in np.flatnonzero(is_transient)}
         self._lasting = {cells[place] for place in np.flatnonzero(~is_transient & ~is_open)}
         closed = component[~is_transient & ~is_open & np.array(found.is_known)]

@@ -3,6 +3,7 @@ from fractions import Fraction
 import pytest
 
 import saserver
+from saserver.distributions.data.files import lines_of
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
@@ -15,3 +16,9 @@ def test_a_data_file_of_a_few_characters(text, mean, encoding, tmp_path):
         property p: T=? [F b]"""
     )
     assert saserver.check(saserver.load(tmp_path / "model.sa"), "p").value.exact == mean
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_one_number_without_a_line_end(encoding):
+    for text in [*map(str, range(0, 1200, 7)), "9e3", "+49", "1\xa0475", "123456789", "0.5"]:
+        assert list(lines_of(text.encode(encoding))) == [text]

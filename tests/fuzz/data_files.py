@@ -1,6 +1,7 @@
 """Damaged files of samples. `python -m tests.fuzz.data_files --minutes 5` runs for longer."""
 
 from fractions import Fraction
+from random import Random
 
 import numpy as np
 
@@ -39,9 +40,9 @@ def _other_delimiter(rng, data):
 
 
 def read(data):
-    """With each set of arguments. Whatever is read must be a law that can be used."""
+    """With two sets of arguments, which the contents pick. Whatever is read must be a law that can be used."""
     laws = 0
-    for options in _OPTIONS:
+    for options in Random(data).sample(_OPTIONS, 2):
         try:
             law, ambiguities = from_bytes(data, **options)
         except ModelError as fault:

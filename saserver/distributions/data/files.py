@@ -15,6 +15,8 @@ from saserver.distributions.faults import invalid
 
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _END_OF_FILE = b"\x1a"  # Windows' `copy` appends this byte.
+_DIGITS_AS_COMMAS = bytes.maketrans(b"0123456789", b"," * 10)
+_SAMPLE = 200_000  # chardet reads no more bytes than these.
 _SETTLING_NANOSECONDS = 2 * 10**9
 
 Stamp = tuple[int, int, int, int]
@@ -80,7 +82,8 @@ def lines_of(data: bytes) -> Iterator[str]:
     import chardet
 
     data = data.removesuffix(_END_OF_FILE)
-    sample = data * 5 if len(data) < 10 else data  # chardet recognises UTF-16 without a BOM only from 10 bytes on.
+    # chardet tells the byte order of UTF-16 by its punctuation, and needs 10 bytes. A lone number offers neither.
+    sample = data[:_SAMPLE].translate(_DIGITS_AS_COMMAS) * (5 if len(data) < 10 else 1)
     if not (encoding := chardet.detect(sample, include_encodings=_ENCODINGS)["encoding"]):
         raise invalid("This is not a text file. Export the samples as CSV.")
     return io.TextIOWrapper(io.BytesIO(data), encoding, "replace")

@@ -88,9 +88,11 @@ class PropertyTranslator:
         if operator in _ARITHMETIC:
             sides = ("exp",) if node.get("exp") else ("left", "right")
             return apply(_ARITHMETIC[operator], *(self._number(node[side], place) for side in sides))
+        if operator == "log":
+            return apply("/", *(apply("log", self._number(node[side], place)) for side in ("left", "right")))
         if operator in ("U", "W", "R", "F", "G", "∀", "∃"):
             self.reader.value(node)  # This refuses it by name.
-        raise node.unsupported("this calculation with a measure", f"It has {', '.join(_ARITHMETIC)} and comparisons.")
+        raise node.unsupported("this calculation with a measure", f"It has {', '.join(_ARITHMETIC)} and log.")
 
     def _claim(self, node: Json, place: _Place) -> Term:
         return typed(self._formula(node, place.deeper), True, node)
@@ -144,7 +146,8 @@ class PropertyTranslator:
 
     def _measure(self, node: Json, place: _Place) -> Measure:
         context, letter, own_end = self.reader.context, node["op"].text[0], node["op"].text[1:]
-        end = own_end if place.end is None else place.end
+        is_named = place.end is None or (own_end == "max" and not place.end)  # A range is written with `min`.
+        end = own_end if is_named else place.end or ""
         # The choice of the initial state is one more choice of the adversary, who has only one aim.
         has_one_aim = place.end and (end == own_end or context.kind in ("ctmc", "dtmc"))
         if self.start.is_open and not place.is_nested and not has_one_aim:
@@ -178,8 +181,10 @@ class PropertyTranslator:
             time = apply("floor", time) if is_discrete and not steps else time
             name, text = self._reward(node["exp"], ways or {"time"}), time.at(Precedence.SUM)
             return Measure(f"R{{{name}}}{end}", f"C<={text}" if ways else f"I={text}")
-        if not goal or instant or not ways:
-            raise node.unsupported("this mean value", "Give `accumulate` with `reach`, or give `time-instant`.")
+        if instant or not ways:
+            raise node.unsupported("this mean value", "Give `accumulate`, with or without `reach`, or give an instant.")
+        if not goal:
+            return Measure(f"R{{{self._reward(node['exp'], ways)}}}{end}", "C")
         operand = f"F {all_of(self.start.started, self._claim(goal, place.inside)).text}"
         if (ways == {"time"} or (is_discrete and len(ways) == 1)) and self.reader.number(node["exp"]) == ONE:
             return Measure(f"T{end}", operand)

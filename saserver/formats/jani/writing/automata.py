@@ -5,11 +5,12 @@ from itertools import product
 from typing import Any
 
 from saserver.formats.jani.writing.draft import DraftBranch, DraftEdge, partners, reads_state
-from saserver.formats.jani.writing.expressions import Writer, binary, chain, conjunction, unary
+from saserver.formats.jani.writing.expressions import Writer, binary, chain, conjunction, number, unary
 from saserver.formats.jani.writing.laws import LawWriter
 from saserver.formats.names import Names
 from saserver.model.automata import Variable
 from saserver.model.expressions import ONE
+from saserver.model.measures import Reward
 
 Object = dict[str, Any]
 Transients = Mapping[tuple[int, int], list[Object]]  # by automaton and location
@@ -18,11 +19,11 @@ _NO_END = 2**62
 
 
 class NetworkWriter:
-    def __init__(self, write: Writer, kind: str, rewards: Mapping[str, str]) -> None:
+    def __init__(self, write: Writer, kind: str, rewards: Mapping[Reward, str]) -> None:
         self._write, self._draft, self._rewards = write, write.draft, rewards
         self._laws = LawWriter(write)
         used = sorted({clock for live in self._draft.live for clocks in live for clock in clocks})
-        self._samples = {clock: self._laws(self._draft.clocks[clock].law) for clock in used if kind == "sta"}
+        self._samples = {clock: self._laws.of_clock(self._draft.clocks[clock]) for clock in used if kind == "sta"}
         self._progress = self._time_progress() if kind == "sta" else {}
         names = Names()
         self._actions = {action: names.fresh(action) for action in self._draft.actions()}
@@ -68,6 +69,8 @@ class NetworkWriter:
             declaration = _declaration(name, Variable(name, 0, len(draft.locations[index]) - 1, self._first(index)))
             yield declaration | {"comment": ", ".join(f"{at}: {it}" for at, it in enumerate(draft.locations[index]))}
         yield from map(_declaration, write.variables, draft.variables)
+        if write.now:
+            yield {"name": write.now, "type": "clock", "initial-value": 0}
         for clock in self._samples:
             yield {"name": write.clocks[clock], "type": "clock", "initial-value": 0}
             yield {"name": write.samples[clock], "type": "real", "initial-value": 0}
@@ -116,7 +119,7 @@ class NetworkWriter:
         found = [
             {"ref": write.variables[at], "value": write.value_for(at, value)} for at, value in branch.updates.items()
         ]
-        found += [{"ref": self._rewards[name], "value": write(value)} for name, value in edge.earns.items()]
+        found += [{"ref": self._rewards[it], "value": write(value)} for it, value in edge.earns.items()]
         found += [
             {"ref": write.variables[at], "value": write(it), "index": 1} for at, it in branch.late_updates.items()
         ]
@@ -145,6 +148,8 @@ class NetworkWriter:
 def _declaration(name: str, variable: Variable) -> Object:
     if variable.is_bool:
         return {"name": name, "type": "bool", "initial-value": bool(variable.initial)}
+    if variable.is_real:
+        return {"name": name, "type": "real", "initial-value": number(variable.initial)}
     ends = {
         key: end for key, end in (("lower-bound", variable.low), ("upper-bound", variable.high)) if abs(end) < _NO_END
     }

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from saserver import distributions
 from saserver.diagnostics import NOWHERE, Span, error
 from saserver.distributions import Distribution
-from saserver.formats.jani.writing.logic import all_of, any_of, negation
+from saserver.formats.jani.writing.logic import all_of, any_of, is_positive, negation
 from saserver.formats.names import Names
 from saserver.model.automata import Edge, Law, Network, Variable
-from saserver.model.expressions import FALSE, ONE, TRUE, At, Constant, Expression, Operation, Time, leaves
+from saserver.model.expressions import FALSE, ONE, TRUE, At, Constant, Expression, Now, Time, leaves
+from saserver.model.measures import Reward
 from saserver.statespace.step.clocks import live_clocks
 
 
@@ -32,7 +33,7 @@ class DraftEdge:
     clocks: tuple[int, ...] = ()
     rate: Expression | None = None
     listens: bool = False
-    earns: dict[str, Expression] = field(default_factory=dict)  # by reward
+    earns: dict[Reward, Expression] = field(default_factory=dict)
     span: Span = NOWHERE
 
 
@@ -47,6 +48,7 @@ class Draft:
         self.variables, self.clocks = list(network.variables), list(network.clocks)
         self.live = [[set(clocks) for clocks in live_clocks(automaton)] for automaton in network.automata]
         self.start: str | None = None  # the action that leads from an added first location to the initial one
+        self.has_added_steps = False  # Some step now passes through a state that the model does not have.
         self.edges = [
             self._edge(network, index, source, edge)
             for index, automaton in enumerate(network.automata)
@@ -68,12 +70,8 @@ class Draft:
                 branches.append(
                     DraftBranch(target, branch.weight, {each.variable: each.value for each in branch.updates}, sets)
                 )
-        guard, rate = edge.guard, None if edge.listens else edge.rate
-        if rate:
-            is_positive = (
-                Constant(rate.value > 0) if isinstance(rate, Constant) else Operation(">", (rate, Constant(0)))
-            )
-            guard = all_of([guard, is_positive])
+        rate = None if edge.listens else edge.rate
+        guard = all_of([edge.guard, is_positive(rate)]) if rate else edge.guard
         return DraftEdge(index, source, branches, edge.action, guard, edge.clocks, rate, edge.listens, span=edge.span)
 
     def drop_impossible(self) -> None:
@@ -93,6 +91,10 @@ class Draft:
     def steps(self) -> list[Parties]:
         """Returns the participants of each action, and of each edge that has no action."""
         return [*self.actions().values(), *({it.automaton: [it]} for it in self.edges if not it.action)]
+
+    def reads_now(self) -> bool:
+        values = (value for edge in self.edges for branch in edge.branches for value in branch.updates.values())
+        return Now() in leaves(*values)
 
     def variable(self, name: str, high: int, is_bool: bool = False) -> int:
         self.variables.append(Variable(name, 0, high, 0, is_bool))

@@ -1,7 +1,7 @@
 """The model's expressions in JANI, whose operators take two operands and tell whole numbers from others."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -13,11 +13,14 @@ from saserver.model.expressions import (
     Constant,
     Deadlock,
     Expression,
+    Holds,
     LastAction,
+    Now,
     Operation,
     Read,
     Scalar,
 )
+from saserver.model.properties import Claim
 
 _SPELLING = {"&": "∧", "|": "∨", "=>": "⇒", "!": "¬", "!=": "≠", "<=": "≤", ">=": "≥", "^": "pow"}
 _CONDITIONS = ("&", "|", "=>", "!", "=", "!=", "<", "<=", ">", ">=")
@@ -63,7 +66,7 @@ def number(value: Scalar) -> Any:
 class Writer:
     """Writes expressions. All variables are global, and a location that is read is mirrored in a global variable."""
 
-    def __init__(self, draft: Draft, deadlock: Expression, last_actions: dict[str, Expression]) -> None:
+    def __init__(self, draft: Draft, deadlock: Expression | None, last_actions: dict[str, Expression]) -> None:
         self.draft, self._deadlock, self._last_actions = draft, deadlock, last_actions
         self.names = Names()
         parts = [*(each.name for each in draft.variables), *(each.name for each in draft.clocks)]
@@ -72,6 +75,8 @@ class Writer:
         self.variables, self.samples = names[: len(draft.variables)], names[len(draft.variables) :]
         self.clocks = [self.names.fresh(f"{name}_clock") for name in self.samples]
         self.locators: dict[int, str] = {}  # by automaton, the variable that holds its location
+        self.now = self.names.fresh("now") if draft.reads_now() else None  # a clock that is never reset
+        self.claim: Callable[[Claim], Any] | None = None  # It writes nested claims, where they keep their meaning.
         self._terms = 0
 
     def spend(self, terms: int) -> None:
@@ -101,19 +106,26 @@ class Writer:
             case LastAction(action):
                 return self(self._last_actions[action])
             case Deadlock():
+                if self._deadlock is None:
+                    raise error("unsupported", "`deadlock` is not exported where a clock's speed changes.")
                 return self(self._deadlock)
+            case Now():
+                return self.now
+            case Holds(claim):
+                if self.claim is None:
+                    message = "In JANI this model has clocks or added states, which a nested claim would see."
+                    raise error("unsupported", message)
+                return self.claim(claim)
         assert isinstance(expression, Operation)
-        return self._operation(expression, list(map(self, expression.operands)))
+        return self.operation(expression, list(map(self, expression.operands)))
 
     def value_for(self, variable: int, value: Expression) -> Any:
         """Writes an assigned value. A fraction would be an error in the model, so `floor` changes only the type."""
-        return (
-            self(value)
-            if self.draft.variables[variable].is_bool or self._is_whole(value)
-            else unary("floor", self(value))
-        )
+        declared = self.draft.variables[variable]
+        is_fit = declared.is_bool or declared.is_real or self._is_whole(value)
+        return self(value) if is_fit else unary("floor", self(value))
 
-    def _operation(self, operation: Operation, parts: list[Any]) -> Any:
+    def operation(self, operation: Operation, parts: list[Any]) -> Any:
         operator, (first, *rest) = operation.operator, parts
         match operator:
             case "+":
@@ -164,9 +176,11 @@ class Writer:
                 return self._is_condition(operands[-1])
             case Operation(operator):
                 return operator in _CONDITIONS
-        return True
+        return not isinstance(expression, Now)
 
     def _is_whole(self, expression: Expression) -> bool:
+        if isinstance(expression, Read | Now):
+            return isinstance(expression, Read) and not self.draft.variables[expression.variable].is_real
         if not isinstance(expression, Operation):
             return not isinstance(expression, Constant) or expression.value.denominator == 1
         if expression.operator in ("floor", "ceil", *_CONDITIONS):

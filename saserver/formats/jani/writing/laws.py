@@ -1,7 +1,7 @@
 """A clock's law as an expression that samples it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from math import comb
 from typing import Any
@@ -12,7 +12,7 @@ from saserver.distributions.base import Piece
 from saserver.formats.jani.writing.draft import fixed_distribution
 from saserver.formats.jani.writing.expressions import Writer, binary, conjunction, ite, number
 from saserver.formats.jani.writing.logic import combined
-from saserver.model.automata import Law
+from saserver.model.automata import Clock, Law
 from saserver.model.evaluation import substitute
 from saserver.model.expressions import ONE, Constant, Expression, Operation
 
@@ -33,9 +33,16 @@ class LawWriter:
     write: Writer
     functions: list[dict[str, Any]] = field(default_factory=list)
 
+    def of_clock(self, clock: Clock) -> Any:
+        """Its speed must be constant."""
+        speed = clock.speed or ONE
+        return self(clock.law) if speed == ONE else binary("/", self(clock.law), self.write(speed))
+
     def __call__(self, law: Law) -> Any:
         if law.family in ("cdf", "pdf", "empirical"):
             return self._of_pieces(law)
+        if law.scale:
+            return binary("*", self.write(law.scale), self(replace(law, scale=None)))
         value = self._family(law)
         value = binary("+", self.write(law.shift), value) if law.shift else value
         if not law.low:

@@ -2,27 +2,16 @@
 
 from collections.abc import Iterable
 
+from saserver.model.evaluation import junction
 from saserver.model.expressions import FALSE, TRUE, Constant, Expression, Operation, Read
 
 
-def _junction(operator: str, decisive: bool, parts: Iterable[Expression]) -> Expression:
-    open_parts = []
-    for part in parts:
-        if not isinstance(part, Constant):
-            open_parts.append(part)
-        elif bool(part.value) == decisive:
-            return Constant(decisive)
-    if len(open_parts) > 1:
-        return Operation(operator, tuple(open_parts))
-    return open_parts[0] if open_parts else Constant(not decisive)
-
-
 def all_of(parts: Iterable[Expression]) -> Expression:
-    return _junction("&", False, parts)
+    return junction(Operation("&", ()), parts)
 
 
 def any_of(parts: Iterable[Expression]) -> Expression:
-    return _junction("|", True, parts)
+    return junction(Operation("|", ()), parts)
 
 
 def negation(condition: Expression) -> Expression:
@@ -31,6 +20,10 @@ def negation(condition: Expression) -> Expression:
     if isinstance(condition, Operation) and condition.operator == "!":
         return condition.operands[0]
     return Operation("!", (condition,))
+
+
+def is_positive(number: Expression) -> Expression:
+    return Constant(number.value > 0) if isinstance(number, Constant) else Operation(">", (number, Constant(0)))
 
 
 def equals(variable: int, value: int) -> Expression:

@@ -8,7 +8,7 @@ from math import prod
 from saserver import limits
 from saserver.diagnostics import error
 from saserver.formats.jani.writing.draft import Draft, DraftBranch, DraftEdge, Parties, fixed_distribution, partners
-from saserver.formats.jani.writing.logic import all_of, any_of, combined, equals, negation
+from saserver.formats.jani.writing.logic import all_of, any_of, combined, equals, is_positive, negation
 from saserver.formats.jani.writing.parallel_edges import separate_parallel_edges
 from saserver.model.automata import Law, Variable
 from saserver.model.evaluation import substitute
@@ -19,26 +19,39 @@ def rate_of(law: Law) -> Expression | None:
     """Returns the law's rate if it is exponential, and None otherwise."""
     if distribution := fixed_distribution(law):
         return None if distribution.rate is None else Constant(distribution.rate)
-    if law.family != "exponential" or law.shift or law.low:
+    if law.family != "exponential" or law.shift or law.low or law.scale:
         return None
     ((parameter, value),) = law.arguments
     return value if parameter == "rate" else Operation("/", (ONE, value))
 
 
+def varying_speeds(draft: Draft, used: set[int], rates: dict[int, Expression], is_markovian: bool) -> list[int]:
+    """Returns the clocks whose speed is no positive constant. Raises ModelError unless each can become a rate."""
+    varying = [clock for clock in sorted(used) if is_positive(draft.clocks[clock].speed or ONE) != TRUE]
+    for clock in varying:
+        if clock not in rates or not (is_markovian or isinstance(rates[clock], Constant)):
+            message = f"JANI's clocks all run at one speed, so `{draft.clocks[clock].name}` cannot be written."
+            remedy = "A speed may change only for an exponential clock; in an `sta`, for one with a constant rate."
+            raise error("unsupported", f"{message} {remedy}", draft.clocks[clock].span)
+    return varying
+
+
 def replace_clocks(draft: Draft, rates: dict[int, Expression]) -> None:
+    """Replaces these clocks by edges with a rate."""
     actions = draft.actions()
     for automaton, live in enumerate(draft.live):
         own = [edge for edge in draft.edges if edge.automaton == automaton]
-        for clock in sorted(set[int]().union(*live)):
-            waiting = draft.waiting_for(clock)
+        for clock in sorted(rates.keys() & set[int]().union(*live)):
+            waiting, speed = draft.waiting_for(clock), draft.clocks[clock].speed or ONE
             has_no_choice = len({edge.source for edge in waiting}) == len(waiting)
             if isinstance(rates[clock], Constant) and has_no_choice and draft.is_prompt(automaton, clock, actions):
                 for edge in waiting:
-                    edge.clocks, edge.rate = (), rates[clock]
+                    edge.clocks, edge.rate, edge.guard = (), combined("*", [rates[clock], speed], 1), is_positive(speed)
             else:
                 _remember_expiry(draft, automaton, clock, rates[clock], own)
     for branch in (branch for edge in draft.edges for branch in edge.branches):
-        branch.sets = []
+        branch.sets = [clock for clock in branch.sets if clock not in rates]
+    draft.live = [[clocks - rates.keys() for clocks in live] for live in draft.live]
 
 
 def idle_in(draft: Draft, deadlock: Expression) -> None:
@@ -72,7 +85,9 @@ def _remember_expiry(draft: Draft, automaton: int, clock: int, rate: Expression,
     name, live = draft.clocks[clock].name, draft.live[automaton]
     expired = draft.variable(f"{name}_expired", 1, is_bool=True)
     copies = {leaf: _copy(draft, leaf, name) for leaf in leaves(rate)}
-    rate = substitute(rate, lambda leaf: Read(copies[leaf]))
+    speed, draft.has_added_steps = draft.clocks[clock].speed or ONE, True
+    rate = combined("*", [substitute(rate, lambda leaf: Read(copies[leaf])), speed], 1)
+    runs = all_of([negation(Read(expired)), is_positive(speed)])
     for edge in own:
         if clock in edge.clocks:
             edge.guard = all_of([Read(expired), edge.guard])
@@ -83,7 +98,7 @@ def _remember_expiry(draft: Draft, automaton: int, clock: int, rate: Expression,
             if clock in branch.sets:
                 branch.late_updates.update({copy: leaf for leaf, copy in copies.items()})
     draft.edges += [
-        DraftEdge(automaton, at, [DraftBranch(at, updates={expired: TRUE})], guard=negation(Read(expired)), rate=rate)
+        DraftEdge(automaton, at, [DraftBranch(at, updates={expired: TRUE})], guard=runs, rate=rate)
         for at, clocks in enumerate(live)
         if clock in clocks
     ]
@@ -124,6 +139,7 @@ def _separate_events(draft: Draft, actions: dict[str, Parties]) -> None:
                 edge.action = None
     if not shared:
         return
+    draft.has_added_steps = True
     event, waiter, count = draft.variable("event", 0), draft.automaton("Events"), 0
     for parties in shared:
         options = [

@@ -63,7 +63,7 @@ def _extended(
 
 def offered(env: Environment, indices: Indices) -> list[tuple[list[Typed], tuple[int, ...]]]:
     """Returns each value that an edge's indices can take, with its conditions. It is empty after an error."""
-    columns = [[([], index)] if isinstance(index, int) else _values(env, index) for index in indices]
+    columns = [[(list[Typed](), index)] if isinstance(index, int) else _values(env, index) for index in indices]
     first = next(index for index in indices if not isinstance(index, int))
     if not env.affords(_EDGE_SIZE * math.prod(map(len, columns)), first.span):
         return []

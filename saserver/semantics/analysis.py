@@ -22,6 +22,7 @@ from saserver.semantics.network import NetworkLayout, lay_out
 from saserver.semantics.policies import read_adversary, read_reward
 from saserver.semantics.properties import PropertyReader, ReadProperty, read_settings
 from saserver.semantics.report import Report, quoted
+from saserver.semantics.samples import given_samples
 from saserver.semantics.searches import Variants
 from saserver.semantics.symbols import Symbols
 from saserver.semantics.units import model_unit
@@ -95,13 +96,18 @@ def analyse(
     constants: Mapping[str, object] = _NOTHING,
     options: Mapping[str, object] = _NOTHING,
     strict: bool = False,
+    samples: Mapping[str, object] | None = None,
 ) -> Analysis:
-    """Never raises. Data files are looked for in `directory`; `options` are those that will override the file's."""
+    """Never raises. Data files are looked for in `directory`; `options` are those that will override the file's.
+
+    `samples` gives clocks, by name, an array of delays in place of their distribution.
+    """
     tree, report = parse(text), Report()
     symbols = Symbols(tree, report)
     context = AnalysisContext(tree.source, symbols, report, directory, {}, has_unit=tree.has_unit)
     context.unit = model_unit(tree, report)
     context.given.update(_given(constants, context))
+    context.samples = given_samples(context, samples) if samples else {}
     layout = lay_out(context)
     reader = _property_reader(Resolver(context, symbols.top.instances[0]), tree)
     read = reader.read_declared([node for node in tree.declarations if node.kind == "property"])
@@ -124,7 +130,7 @@ def analyse(
         properties = tuple(each._replace(property=each.property and next(expanded)) for each in properties)
     files = tuple(dict.fromkeys(context.data_files))
     model = None if errors else checkable
-    again = partial(analyse, directory=directory, constants=constants, options=options, strict=strict)
+    again = partial(analyse, directory=directory, constants=constants, options=options, strict=strict, samples=samples)
     return Analysis(model, diagnostics, checkable, properties, files, tree, layout, reader, allowances, options, again)
 
 
@@ -167,7 +173,8 @@ def _property_reader(resolver: Resolver, tree: SyntaxTree) -> PropertyReader:
     rewards = [read_reward(resolver, node) for node in of_kind("reward")]
     defaults = read_settings(resolver, (setting for node in of_kind("options") for setting in node.all("setting")))
     context = resolver.context
-    variants = Variants(tree.source.text, context.directory or Path(), tuple(context.given.items()))
+    given, samples = tuple(context.given.items()), tuple(context.samples.items())
+    variants = Variants(tree.source.text, context.directory or Path(), given, samples)
     return PropertyReader(
         resolver,
         {it.name: it for it in adversaries if it.name},

@@ -112,7 +112,8 @@ def in_range(env: Environment, index: Index, first: int, count: int) -> Typed:
 
 def _first(first: int, index: Index) -> FirstIndex:
     named = FirstIndex(first)
-    named.subject = f"The index {index.text} of {quoted(index.owner)}"
+    written = "" if index.text.strip("`-").isdigit() else f" {index.text}"
+    named.subject = f"The index{written} of {quoted(index.owner)}"
     return named
 
 

@@ -8,13 +8,13 @@ from typing import Any, cast
 
 from saserver.diagnostics import Span
 from saserver.model.arithmetic import show
-from saserver.model.expressions import Constant, Operation
+from saserver.model.expressions import Constant, Holds, Operation, leaves
 from saserver.model.measures import Reward
 from saserver.model.properties import Calculation, Claim, Connective, Quantity, Query
 from saserver.semantics.expressions import Resolver
 from saserver.semantics.queries import QueryReader
 from saserver.semantics.results import as_claim, as_condition, as_quantity, asked, compared, has_results, is_share
-from saserver.semantics.typed import FAILED, Typed
+from saserver.semantics.typed import FAILED, Asked, Typed
 from saserver.syntax import Node
 from saserver.syntax.forms import CONNECTIVES, QueryForm, asks, form_of, indexed
 from saserver.syntax.tokens import without_comments
@@ -44,9 +44,11 @@ class ClaimReader:
     def quantity(self, resolver: Resolver, found: Typed, node: Node) -> Quantity | None:
         if not found.type:
             return None
-        if (quantity := as_quantity(found.expression)) is None and has_results(found.expression):
+        if (quantity := as_quantity(found.expression)) is None and any(
+            isinstance(it, Asked | Holds) for it in leaves(found.expression)
+        ):
             message = "Arithmetic on results can read only results and constants, not the state or a claim."
-            resolver.mismatch(f"{message} Ask for the state's part with a query, such as `S=? [n]`.", node.span)
+            resolver.mismatch(f"{message} Put a query in its place, such as `S=? [n]`.", node.span)
         elif quantity is None:
             message = f"{resolver.quote(node)} is a number that depends on the state. Compare it with something"
             resolver.mismatch(f"{message}, as in `n > 0`, or ask for its mean, as in `S=? [n]`.", node.span)
@@ -79,7 +81,7 @@ class ClaimReader:
         found = resolver.typed(form.threshold, "number")
         if has_results(found.expression):
             other = self.quantity(resolver, found, form.threshold)
-            return query and other and compared(query, form.relation, other)
+            return compared(query, form.relation, other) if query and other else None
         threshold = resolver.fixed(form.threshold, found, "A threshold").value
         if form.operator == "P" or (query and is_share(query)):
             threshold = queries.probability(form.threshold, threshold)

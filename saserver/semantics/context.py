@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from saserver.diagnostics import Fix, Span
-from saserver.model.automata import Edge, Variable
+from saserver.model.automata import DataFile, Edge, Variable
 from saserver.model.expressions import Scalar
 from saserver.semantics.report import Report
 from saserver.semantics.symbols import Instance, Scope, Symbol, Symbols
@@ -41,6 +41,7 @@ class AnalysisContext:
     sparse_actions: set[str] = field(default_factory=set)  # actions that may lack indices because a range is empty
     knows_actions: bool = False
     data_files: list[Path] = field(default_factory=list)
+    samples: dict[str, DataFile] = field(default_factory=dict)  # those that replace the distributions of clocks
     remedies: dict[Span, list[Fix]] = field(default_factory=dict)  # for the fault that building a law will report
     is_file: bool = True  # It is false for a standalone formula, whose spans are not in the file.
     is_rounded: bool = False

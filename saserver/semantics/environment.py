@@ -115,7 +115,9 @@ class Environment(ABC):
 
     def fixed(self, node: Node, found: Typed, what: str) -> Typed:
         if found.type and found.value is None:
-            message = f"{what} must be constant, but {self.quote(node)} depends on the state. Use constants alone."
+            is_result = any(isinstance(leaf, Asked) for leaf in leaves(found.expression))
+            reason = "is a result" if is_result else "depends on the state"
+            message = f"{what} must be constant, but {self.quote(node)} {reason}. Use constants alone."
             return self.mismatch(message, node.span)
         return found
 

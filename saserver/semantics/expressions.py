@@ -63,6 +63,8 @@ class Resolver(References):
         if handler := _HANDLERS.get(node.kind):
             return handler(self, node)
         found = self.asker and self.asker.asked(self, node)
+        if not found and node.kind == "bracket" and not node.child("path"):
+            return self.mismatch(_MISPLACED["list"], node.span)
         return found or self.mismatch(_MISPLACED.get(node.kind, _MEASURE), node.span)
 
     def _number(self, node: Node) -> Typed:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from saserver.diagnostics import Edit, Fix, Span
 from saserver.distributions.families import FAMILIES, Family
-from saserver.model.automata import Law
+from saserver.model.automata import DataFile, Law
 from saserver.model.expressions import Constant, Expression, Time
 from saserver.semantics.expressions import Resolver
 from saserver.semantics.typed import FAILED, Typed
@@ -16,8 +16,8 @@ from saserver.syntax.tree import start_of
 _LED_BY_OPERAND = ("conditional", "implication", "disjunction", "conjunction")
 
 
-def read_law(resolver: Resolver, node: Node) -> Law | None:
-    """Returns None after reporting an error."""
+def read_law(resolver: Resolver, node: Node, samples: DataFile | None = None) -> Law | None:
+    """Returns None after reporting an error. `samples` replace the family and its arguments."""
     call = node.children[0].ungrouped()
     name = call.children[0] if call.kind == "call" else call
     family = FAMILIES.get(name.text) if name.kind == "name" else None
@@ -28,9 +28,12 @@ def read_law(resolver: Resolver, node: Node) -> Law | None:
         example = family.example if family else "deterministic(2)"
         _invalid(resolver, f"A clock needs a distribution with its parameters, such as `{example}`.", call.span)
         return None
-    law = _with_arguments(resolver, Law(name.text, span=node.span), family, call)
+    law: Law | None = Law("empirical", data=samples, span=node.span)
+    if not samples:
+        law = _with_arguments(resolver, Law(name.text, span=node.span), family, call)
     shift = _number(resolver, node.child("shift").children[0]) if node.child("shift") else None
-    ends = node.child("truncation").child("interval").children
+    is_domain = samples and family.form == "function"  # That interval says where the replaced function holds.
+    ends = () if is_domain else node.child("truncation").child("interval").children
     low = _number(resolver, ends[0]) if ends else None
     high = _number(resolver, ends[1]) if ends and ends[1].kind != "inf" else None
     if law and law.scale:  # The shift and the interval are in the model's unit, and the factor applies to them too.

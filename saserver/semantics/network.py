@@ -18,6 +18,7 @@ from saserver.semantics.expressions import Resolver
 from saserver.semantics.laws import read_law
 from saserver.semantics.locations import read_location
 from saserver.semantics.report import quoted
+from saserver.semantics.samples import full_name
 from saserver.semantics.symbols import Instance, Scope, Symbol
 from saserver.semantics.tables import Table, table_of
 from saserver.semantics.typed import constant
@@ -263,7 +264,8 @@ def _real(resolver: Resolver, symbol: Symbol, last: Node) -> Variable | None:
 
 
 def _clock(resolver: Resolver, symbol: Symbol) -> tuple[Clock, Distribution | None]:
-    law = None if symbol.is_broken else read_law(resolver, symbol.statement.child("law"))
+    samples = resolver.context.samples.get(full_name(symbol))
+    law = None if symbol.is_broken else read_law(resolver, symbol.statement.child("law"), samples)
     distribution = None
     if law and all(isinstance(leaf, Time) for leaf in leaves(*law.expressions())):
         try:

@@ -63,7 +63,7 @@ def _rules(resolver: Resolver, node: Node) -> Iterator[Rule]:
         return
     choose = node.child("choose")
     shares = [
-        (_weight(it.env, value), action, it.cases)
+        (_weight(it.env, value), action, _exhaustive(it, action))
         for value, action in (share.children for share in choose.children)
         for it in _matches(resolver, action)
     ]
@@ -79,10 +79,23 @@ def _rules(resolver: Resolver, node: Node) -> Iterator[Rule]:
                     resolver.context.report.add("duplicate-name", message, action.span)
                 both = [Typed(weights[each], "number"), part] if each in weights else []
                 weights[each] = (resolver.applied("+", both, "number", action.span) if both else part).expression
-        if weights and all(each == constant(0).expression for each in weights.values()):
+        if weights and not is_split and all(each == constant(0).expression for each in weights.values()):
             resolver.fault("invalid-value", "All these weights are 0. Make at least one positive.", choose.span)
         conditions = list(chain.from_iterable(conditions for conditions, _ in row))
-        yield Rule(tuple(weights), tuple(weights.values()), _with(resolver, guard, conditions, node), after, node.span)
+        if weights or not is_split:
+            yield Rule(
+                tuple(weights), tuple(weights.values()), _with(resolver, guard, conditions, node), after, node.span
+            )
+
+
+def _exhaustive(match: Match[Resolver], action: Node) -> list[tuple[list[Typed], list[str]]]:
+    """Adds the case that the indices name no action, in which the other weights still count."""
+    env, cases = match
+    if not cases[0][0]:
+        return cases
+    named = [env.all_of(conditions, action.span) for conditions, _ in cases]
+    is_named = env.operation("|", named, "condition", action.span) if named[1:] else named[0]
+    return [*cases, ([env.operation("!", [is_named], "condition", action.span)], [])]
 
 
 def _weight(resolver: Resolver, node: Node) -> Typed:

@@ -7,7 +7,7 @@ from saserver.model.expressions import Total
 from saserver.semantics.environment import Environment
 from saserver.semantics.report import quoted
 from saserver.semantics.symbols import Instance
-from saserver.semantics.typed import FAILED, Typed, constant
+from saserver.semantics.typed import FAILED, Type, Typed, constant
 from saserver.syntax import Node
 
 E = TypeVar("E", bound=Environment)
@@ -54,7 +54,7 @@ def total(env: Environment, call: Node) -> Typed:
         return env.mismatch(f"Write this as {FORMS[function.text]}.", call.span)
     if not (pool := pool_named(env, name, f"`{function.text}`")):
         return FAILED
-    wanted = "number" if function.text == "sum" else "condition"
+    wanted: Type = "number" if function.text == "sum" else "condition"
     term = within(env.plain(), pool).typed(terms[0], wanted) if terms else constant(True)
     if not term.type:
         return FAILED

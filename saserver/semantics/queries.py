@@ -65,7 +65,8 @@ class QueryReader:
             return self._long_run(form, text, span)
         is_always = operand.child("temporal").text == "G"
         measure = reader._measure(form, is_always)
-        return measure and Query(measure, is_always, form.extreme, text, span, each, bool(operand.child("next")))
+        is_next = bool(operand.child("next"))
+        return Query(measure, is_always, form.extreme, text, span, each, is_next) if measure else None
 
     def _items(self, form: QueryForm) -> tuple["QueryReader", Each | None]:
         """Returns the reader for the path of one item, and the items."""
@@ -76,6 +77,8 @@ class QueryReader:
             resolver.mismatch(message, form.each.span)
         elif what.kind == "steps":
             actions = self._actions(what)
+            if not actions and {each.children[0].text for each in what.children} <= resolver.context.sparse_actions:
+                resolver.fault("invalid-value", "No edge has this action, so no item comes. Name another.", what.span)
             if all(guard == TRUE for guard in actions.values()):
                 return self, Each(actions=frozenset(actions)) if actions else None
             resolver.mismatch("The index of an action after `each` must be constant. Use constants alone.", what.span)
@@ -134,7 +137,10 @@ class QueryReader:
         return None if value is None else Fraction(value)
 
     def _misshapen(self, form: QueryForm) -> None:
-        self.resolver.mismatch(_SHAPES[form.operator], (form.operand if form.operator else form.head).span)
+        first = next((node for node in form.operand.walk() if not node.children), form.operand)
+        is_next = form.operator == "P" and first.text == "X" and not self.resolver.means_something("X")
+        message = "Put what follows `X` in parentheses, as in `X (-n < 0)`." if is_next else _SHAPES[form.operator]
+        self.resolver.mismatch(message, (form.operand if form.operator else form.head).span)
 
     def _measure(self, form: QueryForm, is_always: bool) -> Measure | None:
         operator, operand = form.operator, form.operand
@@ -241,10 +247,14 @@ class QueryReader:
         if steps := head.child("steps"):
             actions = self._actions(steps)
             items = tuple(RewardItem(ONE, guard, action, steps.span) for action, guard in actions.items())
-            return Reward(without_comments(context.source[steps.span]), items, steps.span) if actions else None
+            return Reward(without_comments(context.source[steps.span]), items, steps.span)
         name = unquoted(head.children[1])
         if name.text in self.rewards:
             context.symbols.uses[name.span] = context.symbols.globals["reward"][name.text]
         elif name.text not in context.symbols.doubtful:
-            context.report.unknown(name, "reward", self.rewards, "Declare it, as in `reward energy { when up: 1 }`.")
+            remedy, fixes = "Declare it, as in `reward energy { when up: 1 }`.", []
+            if name.text in context.symbols.globals["action"]:
+                remedy = f"To count the steps with that action, write `R{{@{name.text}}}`."
+                fixes = [Fix(f"Change to `@{name.text}`", (Edit(head.children[1].span, f"@{name.text}"),))]
+            context.report.unknown(name, "reward", self.rewards, remedy, fixes)
         return self.rewards.get(name.text)

@@ -89,7 +89,7 @@ def _endwise(function: Callable[..., Any]) -> Callable[..., Range]:
     return lambda *parts: (function([low for low, _ in parts]), function([high for _, high in parts]))
 
 
-_RULES: dict[str, Callable[..., Range | None]] = {
+_RULES: dict[str, Callable[..., Range]] = {
     "+": _endwise(sum),
     "-": lambda first, *rest: (first[0] - sum(it[1] for it in rest), first[1] - sum(it[0] for it in rest)),
     "*": lambda *parts: reduce(_product, parts),

@@ -99,7 +99,7 @@ class References(Environment):
     def _reference(self, node: Node, user: str) -> tuple[Symbol, list[Choice]] | None:
         if node.kind == "name" and node.text not in self.bound:
             found = self._owner(node)
-            return found and (found[0], [([], found[1])])
+            return (found[0], [([], found[1])]) if found else None
         if node.kind != "part":
             self.mismatch(f"{user} needs the name of one part of one automaton.", node.span)
             return None
@@ -157,7 +157,7 @@ class References(Environment):
                     remedy = "Only another property can use it, and not within an index or a pool's `count` or `sum`."
                 self.mismatch(f"{quoted(node.text)} is {article(kind)}, which has no value. {remedy}", node.span)
                 return
-        remedy = _REMEDIES.get(node.text) if node.text == "t" or self.context.pools else None
+        remedy = _REMEDIES.get(node.text, "") if node.text == "t" or self.context.pools else ""
         candidates = () if remedy else self._value_names()
         self.context.report.unknown(node, "name", candidates, remedy or "Declare it, or correct the spelling.")
 

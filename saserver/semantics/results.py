@@ -101,7 +101,7 @@ def under(formula: Any, adversary: Adversary) -> Any:
         case Inequality(left, relation, right):
             return Inequality(under(left, adversary), relation, under(right, adversary))
         case Calculation(_, operands) | Connective(_, operands):
-            return replace(formula, operands=tuple(under(each, adversary) for each in operands))
+            return replace(cast(Any, formula), operands=tuple(under(each, adversary) for each in operands))
         case Holds(claim):
             return replace(formula, claim=under(claim, adversary))
         case Initially(condition) if any(isinstance(leaf, Holds) for leaf in leaves(condition)):

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from saserver.diagnostics import ModelError
 from saserver.model.arithmetic import OPERATORS, show
+from saserver.model.automata import DataFile
 from saserver.model.expressions import Number, Scalar
 from saserver.model.properties import Model, Search
 from saserver.semantics.claims import ClaimReader
@@ -14,6 +15,7 @@ from saserver.semantics.laws import named_argument
 from saserver.semantics.report import article, quoted
 from saserver.syntax import Node
 from saserver.syntax.forms import SEARCHES
+from saserver.syntax.messages import meant_keyword
 from saserver.syntax.tokens import without_comments
 
 MOST_BISECTED = 10**9  # values of `least` and `greatest`
@@ -27,6 +29,7 @@ class Variants:
     text: str
     directory: Path
     given: tuple[tuple[str, Scalar | None], ...]
+    samples: tuple[tuple[str, DataFile], ...]
     constant: str = ""
     name: str = ""  # of the property
     formula: str = ""  # the text of a search that is not in the file
@@ -34,7 +37,8 @@ class Variants:
     def at(self, value: Number) -> tuple[Model, Search]:
         from saserver.semantics.analysis import analyse
 
-        analysis = analyse(self.text, directory=self.directory, constants={**dict(self.given), self.constant: value})
+        constants = {**dict(self.given), self.constant: value}
+        analysis = analyse(self.text, directory=self.directory, constants=constants, samples=dict(self.samples))
         faults = [each for each in analysis.diagnostics if each.severity == "error"]
         if model := analysis.checkable:
             try:
@@ -58,7 +62,13 @@ def read_search(resolver: Resolver, claims: ClaimReader, call: Node, variants: V
     """Returns None after reporting an error."""
     name, *arguments = call.children
     is_bisection = name.text in SEARCHES[:2]
-    steps = {it: pair[1] for it in arguments[2:] if (pair := named_argument(it)) and pair[0].text == "step"}
+    named = {it: pair for it in arguments[2:] if (pair := named_argument(it))}
+    steps = {it: value for it, (key, value) in named.items() if key.text == "step"}
+    for key, _ in named.values():
+        is_known = resolver.means_something(key.text) or key.text in resolver.context.symbols.globals["property"]
+        if key.text != "step" and not is_known and meant_keyword(key.text, ["step"]):
+            resolver.context.report.unknown(key, "argument", ["step"], "Write `step = …`.")
+            return None
     asked = [each for each in arguments[1:] if each not in steps]
     has_range = bool(arguments) and arguments[0].kind == "binder" and arguments[0].children[0].kind == "name"
     if not has_range or not 1 <= len(asked) <= 2 - is_bisection or len(steps) > 1:

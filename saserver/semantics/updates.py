@@ -75,7 +75,7 @@ def require_fit(resolver: Resolver, symbol: Symbol, found: Typed, span: Span) ->
     if (value := found.value) is None:
         return True
     if symbol.statement.child("real"):
-        if abs(value) <= sys.float_info.max:
+        if -sys.float_info.max <= value <= sys.float_info.max:
             return True
         message = f"{quoted(symbol.name)} holds a finite float, but this is {show(value)}. Keep it below 1e308."
         resolver.fault("invalid-value", message, span)

@@ -71,7 +71,8 @@ def _arguments(network: Network) -> dict[int, Sequence[int]]:
 def _reached(network: Network, at: int, updates: list[tuple[Expression, Update]]) -> Sequence[int]:
     """Returns the values that the updates can give the variable, or its whole range if one reads another variable."""
     variable = network.variables[at]
-    whole, pending, seen = range(variable.low, variable.high + 1), [variable.initial], {variable.initial}
+    whole, initial = range(variable.low, variable.high + 1), int(variable.initial)
+    pending, seen = [initial], {initial}
     while pending:
         valuation: Valuation = {Read(at): pending.pop()}
         for guard, update in updates:

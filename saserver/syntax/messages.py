@@ -212,8 +212,8 @@ def _advice(token: Token, before: Sequence[Token], start: str) -> str:
             if {"+", "-"} & {*kinds[at + 3 : at + 4], token.kind}:
                 return " Put a time bound that is a sum in parentheses, as in `F<=(c + 1) done`."
             break
-    if "speed" in kinds and token.kind in ("shifted", "on"):
-        return " `speed` comes last in a clock's declaration."
+    if advice := _advice_on_words(token, before):
+        return f" {advice}"
     if token.kind in ("F", "G", "U", "X") and "each" not in kinds[-3:]:
         return " A path formula stands in brackets, as in `P=? [F<=5 done]`, and holds no other."
     forms = [
@@ -224,6 +224,36 @@ def _advice(token: Token, before: Sequence[Token], start: str) -> str:
     ]
     example = next((_EXAMPLES[each] for each in forms if each in _EXAMPLES), None) if kinds else None
     return f" The form is `{example}`." if example else ""
+
+
+def _advice_on_words(token: Token, before: Sequence[Token]) -> str:
+    """Advises on the words that are not reserved, and on arrays."""
+    kinds, texts = [each.kind for each in before], [each.text for each in (*before, token)]
+    is_query = kinds[:1] == ["property"] or "[" in kinds
+    if "speed" in kinds:
+        is_late = token.kind in ("shifted", "on")
+        return "`speed` comes last in a clock's declaration." if is_late else "Write it like `speed 1/2`."
+    if kinds[:3] in (["clock", "name"], ["formula", "name"]) and token.kind == "[":
+        return "Only a `const` or a `var` can be an array. Each copy of an automaton has its own clocks and formulas."
+    if kinds[:3] in (["const", "name", "["], ["var", "name", "["]) and "]" not in kinds:
+        return f"An array has a range for each index, as in `{kinds[0]} {shortened(texts[1])}[1..3]`."
+    if kinds[:1] == ["var"] and kinds[-2:] == [":", "name"]:
+        return "A variable has a range such as `0..K`, or is `bool` or `real`."
+    if (
+        "->" in kinds
+        and "spawn" not in kinds
+        and meant_keyword(texts[-2], ["spawn"]) + meant_keyword(texts[-1], ["spawn"])
+    ):
+        return f"The form is `{_EXAMPLES['spawn']}`."
+    if is_query and texts[-2:-1] == ["each"] and kinds[-1] == "name":
+        return f"The form is `{_EXAMPLES['each']}`."
+    if is_query and texts[-5:-2] in (["[", "X", "<="], ["[", "X", "<"]):
+        return "`X` has no time bound."
+    if kinds[-2:] == ["number", "name"] and (unit := meant_unit(texts[-2])):
+        return f"In a file with `unit`, a time is written `{shortened(texts[-3])}{unit}`."
+    if kinds[-1:] == ["number"] and token.kind == "name" and before[-1].span[2:] == token.span[:2]:
+        return f"A product needs `*`, and the units of time are {listed(UNITS, 'and')}."
+    return ""
 
 
 def _stray(token: Token) -> str:

@@ -12,7 +12,7 @@ _MARK = re.compile(r"[(){}\[\];]|\n\s*|\Z")
 _BEFORE_INNER_BRACE = re.compile(r"(->|→|\bchoose|\bR(min|max)?)\Z")
 _TRUNCATION = re.compile(r"on\s*\[")
 _CLOCK, _SPEED = re.compile(r"clock\b"), re.compile(r"speed\b")
-_UNIT = re.compile(r"unit[ \t]+\w+[ \t]*(?![^;\n])")
+_UNIT = re.compile(r"unit[ \t]+\w")
 
 
 class Chunk(NamedTuple):

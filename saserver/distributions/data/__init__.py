@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 from saserver.diagnostics import ModelError, error
 from saserver.distributions.data.ambiguities import layout_ambiguities
+from saserver.distributions.data.arrays import Samples
 from saserver.distributions.data.columns import Column
 from saserver.distributions.data.empirical import from_samples
 from saserver.distributions.data.files import contents, digest, lines_of
@@ -16,6 +17,7 @@ from saserver.distributions.data.numbers import numbers
 from saserver.distributions.data.summaries import summary_ambiguities
 from saserver.distributions.enclosed import Enclosed
 from saserver.model.automata import DataFile, DataOptions
+from saserver.numerics.libraries import np
 
 
 class DataReading(NamedTuple):
@@ -36,6 +38,8 @@ def from_bytes(data: bytes, column: str | int | None = None, **options: Any) -> 
 
 def from_file(file: DataFile) -> DataReading:
     """Raises a Refusal that names the file."""
+    if isinstance(file, Samples):
+        return _in_use.get(file) or _in_use.setdefault(file, DataReading(from_samples(np.frombuffer(file.values)), ()))
     try:
         if isinstance(outcome := _in_use.get(file) or _outcome(file), DataReading):
             return _in_use.setdefault(file, outcome)

@@ -1,6 +1,7 @@
 """Reads `least`, `greatest`, `argmin` and `argmax`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,6 +14,7 @@ from saserver.semantics.claims import ClaimReader
 from saserver.semantics.expressions import Resolver
 from saserver.semantics.laws import named_argument
 from saserver.semantics.report import article, quoted
+from saserver.semantics.symbols import Symbols
 from saserver.syntax import Node
 from saserver.syntax.forms import SEARCHES
 from saserver.syntax.messages import meant_keyword
@@ -26,13 +28,14 @@ MOST_COMPARED = 10_000  # values of `argmin` and `argmax`, each of which is chec
 class Variants:
     """The text of a model, and the search within it."""
 
-    text: str
+    text: str = field(compare=False, repr=False)
     directory: Path
     given: tuple[tuple[str, Scalar | None], ...]
     samples: tuple[tuple[str, DataFile], ...]
     constant: str = ""
     name: str = ""  # of the property
     formula: str = ""  # the text of a search that is not in the file
+    digest: bytes = b""  # It stands for the text in comparisons, so that comments and layout make no difference.
 
     def at(self, value: Number) -> tuple[Model, Search]:
         from saserver.semantics.analysis import analyse
@@ -85,8 +88,19 @@ def read_search(resolver: Resolver, claims: ClaimReader, call: Node, variants: V
     if not is_constant or not values or not (is_bisection or objective) or (has_claim and not claim):
         return None
     text = without_comments(resolver.context.source[call.span])
-    variants = replace(variants, constant=constant.text)
+    variants = replace(variants, constant=constant.text, digest=_digest(resolver.context.symbols, call))
     return Search(cast(Any, name.text), constant.text, *values, objective, claim, variants, text)
+
+
+def _digest(symbols: Symbols, call: Node) -> bytes:
+    """Covers the system, the search, and the properties that it may name."""
+    pending, unused = [call, *symbols.system], dict(symbols.globals["property"])
+    digest = sha256()
+    while pending:
+        nodes = list(pending.pop().walk())
+        digest.update(ascii([(node.kind, node.text, len(node.children)) for node in nodes]).encode())
+        pending += [unused.pop(node.text).statement for node in nodes if node.text in unused]
+    return digest.digest()
 
 
 def _is_constant(resolver: Resolver, name: Node) -> bool:

@@ -98,6 +98,7 @@ class Symbols:
         self.uses: dict[Span, Symbol] = {}  # declarations included
         self.doubtful: set[str] = set()  # names that a statement with a mistake may have declared
         self.doubtful_actions: set[str] = set()
+        self.system = [statement for statement in tree.declarations if statement.kind != "property"]
         self._report = report
         for statement in tree.declarations:
             self._member(self.top, statement)

@@ -3,6 +3,7 @@ from fractions import Fraction
 import pytest
 
 import saserver
+from saserver.distributions.data import from_bytes
 from saserver.distributions.data.files import lines_of
 
 
@@ -22,3 +23,8 @@ def test_a_data_file_of_a_few_characters(text, mean, encoding, tmp_path):
 def test_one_number_without_a_line_end(encoding):
     for text in [*map(str, range(0, 1200, 7)), "9e3", "+49", "1\xa0475", "123456789", "0.5"]:
         assert list(lines_of(text.encode(encoding))) == [text]
+
+
+def test_an_exponent_without_a_fraction_among_decimal_commas():
+    law = from_bytes(b"38,80\n9e8\n").law
+    assert (law.low * 10, law.high) == (388, 9 * 10**8)

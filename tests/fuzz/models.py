@@ -8,12 +8,15 @@ import zlib
 
 from saserver.checking import check
 from saserver.distributions.families import FAMILIES
+from saserver.model.units import UNITS
 from saserver.options import ENGINES
 from saserver.semantics import analyse
 from saserver.semantics.expressions import FUNCTIONS
 from saserver.syntax import decode
 from saserver.syntax.formatter import formatted
+from saserver.syntax.forms import SEARCHES
 from saserver.syntax.tokens import spellings
+from saserver.syntax.words import WORDS
 from tests.fuzz.harness import Target, main
 from tests.support import EXAMPLES, ROOT
 
@@ -23,6 +26,21 @@ _LAW = re.compile(rb"(?<=~ )[^\n;]*")
 _OPERAND = re.compile(rb"(?<![\w.])\d+(?:\.\d+)?")
 _SHAPES = b"(-%s) (1/%s) (%s^99) (%s*1e-30) sqrt(%s) exp(%s) log(%s) (%s+1e-17) floor(%s) (%s*1e300) (%s-1)".split()
 _ENDINGS = [b"", b"", b" shifted 1/3", b" on [1, 2]", b" on [0, inf]", b" on [1, 1]", b" shifted 1e9", b" on [50, 51]"]
+_ENDINGS += [b" speed 0", b" speed 3/2"]
+_SOFT_WORDS = [word.encode() for word in (*WORDS, *SEARCHES, *UNITS, "exit", "now", "step")]
+_INDEX = re.compile(rb"(?<=\w\[)[^][:]+(?=\])")
+_QUERY = re.compile(rb"(?m)(?<=: )[PTSRq][^\n]*\]")
+_BRACKET = re.compile(rb"(?<=[?\d)] )\[")
+_QUESTIONS = [
+    b"1 - %s",
+    b"%s / S=? [true]",
+    b"max(%s, 1/2) < 2",
+    b"sum(j: 1..2, j * %s)",
+    b"S=? [%s > 1/2]",
+    b"P=? [X %s <= 1]",
+    b"least(K: 1..3, %s > 0.1)",
+    b"argmax(N: 1..3, %s, step = 2)",
+]
 
 
 def samples():
@@ -47,6 +65,22 @@ def _replaced(pattern, choose):
 def _other_law(rng, old, found):
     family = rng.choice([each for each in FAMILIES.values() if each.form != "data"])
     return family.example.encode() + rng.choice(_ENDINGS)
+
+
+def _other_name(rng, data):
+    return rng.choice(_NAME.findall(data) or [b"n"])
+
+
+def _renamed(rng, data):
+    """Gives a name, wherever it stands, one of the words that are not reserved."""
+    return re.sub(rb"\b%s\b" % _other_name(rng, data), rng.choice(_SOFT_WORDS), data)
+
+
+def _with_name(pattern, *forms):
+    def mutation(rng, data):
+        return _replaced(pattern, lambda *_: rng.choice(forms) % _other_name(rng, data))(rng, data)
+
+    return mutation
 
 
 def read(data):
@@ -76,11 +110,17 @@ TARGET = Target(
     [
         word.encode()
         for word in (*spellings(), *FAMILIES, *FUNCTIONS, "t", "T", "S", "R", "quantile", "deadlock", "rate")
-    ],
+    ]
+    + _SOFT_WORDS,
     [  # these mostly keep the syntax, and so reach the semantics and the engines
         _replaced(_NAME, lambda rng, old, found: rng.choice(found)[0]),
         _replaced(_OPERAND, lambda rng, old, found: rng.choice(_SHAPES) % old),
         _replaced(_LAW, _other_law),
+        _renamed,
+        _replaced(_QUERY, lambda rng, old, found: rng.choice(_QUESTIONS) % old),
+        _with_name(_INDEX, b"%s", b"%s + 1", b"%s, 1", b"j: 1..%s"),
+        _with_name(_BRACKET, b"[each @%s: ", b"[each Job: %s U ", b"[X %s & "),
+        _with_name(_OPERAND, b"%s", b"count(Job, %s)", b"sum(Job, %s)", b"%s[1]", b"(now - %s)"),
     ],
 )
 

@@ -45,7 +45,7 @@ def test_the_properties_have_the_answers_in_their_comments(text, name, answer):
     if answer.isalpha():
         assert result.verdict == answer
     else:
-        (figure,) = (*result.probabilities, *result.values)
+        (figure,) = result.calculated or (*result.probabilities, *result.values)
         assert contains(figure, Fraction(answer))
         assert figure.upper - figure.lower < 0.01
 

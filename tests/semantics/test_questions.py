@@ -121,6 +121,15 @@ def test_long_chains_of_names_are_refused(step):
     assert [each.code for each in analyse(f"{chain}property p300: full{QUEUE}").diagnostics] == ["limit-exceeded"]
 
 
+def test_a_search_is_the_same_until_what_it_reads_changes():
+    def search(text):
+        return analyse(f"property p: least(K: 1..5, good){text}").model.properties[0]
+
+    assert search(QUEUE) == search(f"# new{QUEUE}property more: full".replace(" := ", ":="))
+    assert search(QUEUE) != search(QUEUE.replace("rate(pace)", "rate(K - 1)"))
+    assert search(QUEUE) != search(QUEUE.replace("full < 0.5", "full < K/6"))
+
+
 @pytest.mark.parametrize("is_in_file", [True, False])
 def test_a_search_reads_the_model_again(is_in_file):
     text = "argmin(K: 1..6, cost + K, full < 0.5, step = 2)"

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from saserver.distributions.data.cells import DELIMITERS, LOSS, ONE_COLUMN, cells_of, is_comment, is_filled, is_numeric
 from saserver.model.automata import DataOptions
 
-NUMBER = re.compile(r"[-+]?((\d+|\d{1,3}([.\u00a0\u202f ]\d{3})+)(,\d+([eE][-+]?\d+)?)?|\d{1,3}([, ]\d{3})*(\.\d+)?)")
+NUMBER = re.compile(r"[-+]?((\d+|\d{1,3}([.\u00a0\u202f ]\d{3})+)(,\d+)?([eE][-+]?\d+)?|\d{1,3}([, ]\d{3})*(\.\d+)?)")
 _NO_APOSTROPHES = str.maketrans("", "", "'’")
 _QUOTED = re.compile(r'"[^"]*"|["\']')
 _MARKS = "\t;,|"

@@ -9,6 +9,7 @@ from lark import UnexpectedToken
 
 from saserver import limits
 from saserver.diagnostics import Diagnostic, ModelError, Span
+from saserver.syntax.driver import Driver
 from saserver.syntax.grammar import parser, too_deep
 from saserver.syntax.messages import reserved, unexpected
 from saserver.syntax.tokens import DANGLING, LEADING, Token, is_reserved, terminals, tokens
@@ -25,13 +26,13 @@ def parse_statement(start: str, text: str, has_unit: bool = False) -> Node | Dia
 
 
 def _parsed(start: str, text: str, has_unit: bool) -> Node | Diagnostic:
-    state: Any = parser().parse_interactive(start=start).parser_state
+    driver = Driver(parser(), start)
     fed: list[Token] = []
     try:
         for token in separated(text, has_unit):
             if token.kind == "name" and not token.value.isidentifier():
                 return unexpected(token, fed, set(), start)
-            node = state.feed_token(token, token.kind == END)
+            node = driver.feed(token)
             fed.append(token)
     except UnexpectedToken:
         expected = acceptable(start, fed)
@@ -49,10 +50,10 @@ _cached = lru_cache(maxsize=16_384)(_parsed)
 def _meant_as_name(start: str, text: str, has_unit: bool, suspects: list[Token]) -> Token | None:
     """Finds a reserved word that is meant as a name: read as one, it leaves no error but its own later uses."""
     for suspect in (each for each in suspects if is_reserved(each.text)):
-        state: Any = parser().parse_interactive(start=start).parser_state
+        driver = Driver(parser(), start)
         try:
             for token in separated(text, has_unit):
-                state.feed_token(token._replace(type="NAME") if token == suspect else token, token.kind == END)
+                driver.feed(token._replace(type="NAME") if token == suspect else token)
         except (UnexpectedToken, ModelError):
             if token.span <= suspects[0].span or token.text != suspect.text:
                 continue

@@ -10,7 +10,8 @@ from lark import Lark, UnexpectedToken
 
 from saserver import limits
 from saserver.diagnostics import ModelError, Span, error
-from saserver.syntax.grammar import parser, too_deep
+from saserver.syntax.driver import Driver
+from saserver.syntax.grammar import parser
 from saserver.syntax.messages import listed, shortened
 from saserver.syntax.source import with_plain_line_ends
 from saserver.syntax.tokens import Token
@@ -26,6 +27,7 @@ _RELATIONS = ("<", "<=", ">", ">=", "=", "!=")
 _ENDS_VALUE = {"]", ")", "name", "number", "string", "true", "false"}
 _BEGINS_ENTRY = {*"(!", "name", "number", "string", "true", "false", "function", "operator", "quantifier"}
 _DECLARING = {"const", "formula", "label", "rate", "prob"}
+_BEGINS_DECLARATION = {"const", "formula", "label", "module", "rewards"}
 _OTHER_MODELS = {
     **dict.fromkeys(["pta", "popta", "clock", "invariant"], "timed automata (`pta`)"),
     **dict.fromkeys(["pomdp", "observable", "observables"], "partially observable models (`pomdp`)"),
@@ -192,16 +194,13 @@ def _split(tokens: list[Token]) -> Iterator[list[Token]]:
 
 
 def _parsed(start: str, tokens: list[Token]) -> Node:
-    state: Any = _parser().parse_interactive(start=start).parser_state
     tokens = [*tokens, Token("end", "", end_of(tokens[-1].span), "", "$END")]
-    at = 0
-    try:
-        for at, token in enumerate(tokens):  # noqa: B007
-            node = state.feed_token(token, token.kind == "end")
-            if len(state.state_stack) > 4 * limits.NESTING:
-                raise too_deep(token.span)
-    except UnexpectedToken:
-        raise _unsupported(start, tokens, at) or _unexpected(start, tokens, at) from None
+    feed = Driver(_parser(), start).feed
+    for at, token in enumerate(tokens):
+        try:
+            node = feed(token)
+        except UnexpectedToken:
+            raise _unsupported(start, tokens, at) or _unexpected(start, tokens, at) from None
     return cast(Node, node)
 
 
@@ -228,13 +227,15 @@ def _unsupported(start: str, tokens: list[Token], at: int) -> ModelError | None:
 
 def _unexpected(start: str, tokens: list[Token], at: int) -> ModelError:
     cursor: Any = _parser().parse_interactive(start=start)
-    for each in tokens[:at]:
+    token = tokens[at]
+    begin = max((n for n in range(at) if tokens[n].kind in _BEGINS_DECLARATION), default=0)  # The rest is known to fit.
+    for each in tokens[begin:at]:
         cursor.feed_token(each)
-    accepted, token = cursor.accepts(), tokens[at]
+    accepted = cursor.accepts()
     expected = {kind for kind, terminal in _terminals().items() if terminal in accepted}
     found = f"`{shortened(token.text)}`" if token.text else "the end"
-    if token.text in _ADVICE:
-        return error("syntax", f"Unexpected {found}. {_ADVICE[token.text]}", token.span)
+    if advice := _ADVICE.get("'" if token.kind == "name" and tokens[at + 1].kind == "'" else token.text):
+        return error("syntax", f"Unexpected {found}. {advice}", token.span)
     if ";" in expected and at and token.span.line > tokens[at - 1].span.line:
         return error("syntax", "A `;` is missing after this.", tokens[at - 1].span)
     message = f"Expected {_described(expected)}, but found {found}."

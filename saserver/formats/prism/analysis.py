@@ -57,9 +57,8 @@ class PrismAnalysis(Analysis):
             raise parsed
         is_chain = translation is not None and translation.kind == "dtmc"
         if translation and isinstance(parsed, Node):
-            known = translation.reader.known
-            labels = {name.strip('"'): term for name, term in known.items()}
-            text = replace(translation.reader, known={**labels, **known}, done={}).formula(parsed.children[-1])
+            known = {**{name.strip('"'): term for name, term in self.scope.known.items()}, **self.scope.known}
+            text = replace(translation.reader, known=known, in_states=known, done={}).formula(parsed.children[-1])
             text += UNDER_UNIFORM * is_chain
         found, is_rounded, warnings = super().read_formula(text)
         return replace(found, adversary=found.adversary or UNIFORM) if is_chain else found, is_rounded, warnings

@@ -1,12 +1,11 @@
 """PRISM's expressions as `.sa` text. Numbers stay as they were written, and a term has its value if that is known."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from fractions import Fraction
 from functools import reduce
-from typing import Any
 
 from saserver.diagnostics import ModelError, error
 from saserver.formats import terms
@@ -41,6 +40,14 @@ def unknown(kind: str, name: Node, candidates: Sequence[str], remedy: str) -> Mo
     return error("unknown-name", f"There is no {kind} {quoted(name.text)}. {advice}", name.span)
 
 
+def _checked(found: Term, node: Node, is_bool: bool) -> Term:
+    if found.is_bool != is_bool:
+        what = "a number, but a condition" if is_bool else "a condition, but a number"
+        remedy = "Compare it with something, as in `n > 0`." if is_bool else "Write `CONDITION ? 1 : 0`."
+        raise error("type-mismatch", f"This is {what} is needed here. {remedy}", node.span)
+    return found
+
+
 @dataclass
 class Reader:
     """Its methods raise ModelError."""
@@ -49,22 +56,18 @@ class Reader:
     functions: Mapping[str, str] = field(default_factory=dict)  # those that a copy of a module renames
 
     def term(self, node: Node) -> Term:
-        handler: Any = getattr(self, f"_{node.kind}")
-        return handler(node)  # type: ignore[no-any-return]
+        node = node.ungrouped()
+        handler: Callable[[Node], Term] = getattr(self, f"_{node.kind}")
+        return handler(node)
 
     def typed(self, node: Node, is_bool: bool) -> Term:
-        found = self.term(node)
-        if found.is_bool != is_bool:
-            what = "a number, but a condition" if is_bool else "a condition, but a number"
-            remedy = "Compare it with something, as in `n > 0`." if is_bool else "Write `CONDITION ? 1 : 0`."
-            raise error("type-mismatch", f"This is {what} is needed here. {remedy}", node.span)
-        return found
+        return _checked(self.term(node), node, is_bool)
 
     def condition(self, node: Node) -> Term:
-        return self.typed(node, True)
+        return _checked(self.term(node), node, True)
 
     def number(self, node: Node) -> Term:
-        return self.typed(node, False)
+        return _checked(self.term(node), node, False)
 
     def constant(self, node: Node, what: str, is_bool: bool = False, is_whole: bool = False) -> Term:
         found = self.typed(node, is_bool)
@@ -78,7 +81,7 @@ class Reader:
     def _all(self, nodes: Sequence[Node], is_bool: bool) -> list[Term]:
         parts = []
         for node in nodes:  # A comprehension would add a stack frame for each level of nesting.
-            parts.append(self.typed(node, is_bool))
+            parts.append(_checked(self.term(node), node, is_bool))
         return parts
 
     def _number(self, node: Node) -> Term:
@@ -105,9 +108,6 @@ class Reader:
 
     def _string(self, node: Node) -> Term:
         return self._name(node)
-
-    def _group(self, node: Node) -> Term:
-        return self.term(node.children[0])
 
     def _negative(self, node: Node) -> Term:
         part = self.number(node.children[0])

@@ -163,6 +163,7 @@ class Network:
                 if not isinstance(fault, Unset) and fault.diagnostics[0].code != "unsupported":
                     self.sources.report(fault)
                 structures.append(Structure(title.text, fault))
+                lines[block] = self.sources.left_out(f"reward {name}", fault, block)
                 continue
             structures.append(Structure(title.text, name))
             body = self.sources.commented(items, block.span.line, block.span.end_line)

@@ -1,13 +1,14 @@
 """PRISM's properties as `.sa` formulas."""
 
-from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import NamedTuple
 
-from saserver.diagnostics import ModelError, Span, error
+from saserver import limits
+from saserver.diagnostics import NOWHERE, ModelError, Span, error
 from saserver.formats import terms
-from saserver.formats.prism.expressions import QUERY, STATE, Reader, pinned, unknown
+from saserver.formats.prism.expressions import QUERY, STATE, Reader, marks, pinned, unknown
 from saserver.formats.prism.network import Network, Structure
 from saserver.formats.terms import ONE, TRUE, ZERO, Precedence, Term, all_of, any_of, apply, negation
 from saserver.model.arithmetic import show
@@ -23,7 +24,7 @@ _OPPOSITE = {"min": "max", "max": "min", "": ""}
 _SIGNS = {"+": "sum", "&": "forall", "|": "exists"}
 _OF_ONE_STATE = ("min", "max", "sum", "avg", "first", "range", "state", "forall", "exists")
 _FILTERS = (*_OF_ONE_STATE, "count", "print", "printall", "argmin", "argmax")
-_LONGEST = 1_000_000  # characters in a property that is written into another
+_LONGEST = 200_000  # characters in the translation of a part of a property
 
 
 class Path(NamedTuple):
@@ -44,20 +45,22 @@ class PropertyReader(Reader):
     network: Network = field(kw_only=True)
     structures: Sequence[Structure] = field(kw_only=True)
     named: Mapping[str, Node | ModelError] = field(kw_only=True)  # the properties, by their names in quotes
+    in_states: Mapping[str, Term | ModelError] = field(kw_only=True)  # what names mean between brackets
     is_nested: bool = False  # It reads between a query's brackets.
-    using: tuple[str, ...] = ()  # the named properties that are being read
+    using: tuple[Node, ...] = ()  # the properties that are being read
     done: dict[tuple[str, bool], Term] = field(default_factory=dict)
 
     def formula(self, node: Node) -> str:
         """Raises ModelError."""
-        found = self.term(node)
+        reader = replace(self, using=(_shallow(node),))
+        found = reader.term(node)
         if STATE in found.constants and not found.is_bool:
-            found = replace(self, known=_values(self.network.at_start), done={}).term(node)
+            found = replace(reader, known={**self.known, **_values(self.network.at_start)}, done={}).term(node)
         return found.text
 
     @property
     def _inner(self) -> "PropertyReader":
-        return replace(self, known=self.network.scope.known, is_nested=True)
+        return replace(self, known=self.in_states, is_nested=True)
 
     def _string(self, node: Node) -> Term:
         """A property is written out where another one names it."""
@@ -65,13 +68,11 @@ class PropertyReader(Reader):
             return self._name(node)
         if isinstance(other, ModelError):
             raise ModelError(*other.diagnostics)
-        if node.text in self.using or len(self.using) > 3:
-            message = f"{node.text} is defined by itself, or by too long a chain of properties. Write it out."
-            raise error("invalid-value", message, node.span)
+        if other in self.using:
+            raise error("invalid-value", f"{node.text} is defined by itself. Take this name out.", node.span)
+        _shallow(node, other, *self.using)
         if (key := (node.text, self.is_nested)) not in self.done:
-            self.done[key] = replace(self, using=(*self.using, node.text)).term(other)
-        if len(self.done[key].text) > _LONGEST:
-            raise error("limit-exceeded", "Written out, this property is too long. Name fewer others in it.", node.span)
+            self.done[key] = _limited(replace(self, using=(*self.using, other)).term(other), node.span)
         return self.done[key]
 
     def _comparison(self, node: Node) -> Term:
@@ -90,9 +91,23 @@ class PropertyReader(Reader):
         if not left.is_bool or QUERY not in left.constants | right.constants:
             return apply(sign, left, right)
         right = right if sign == "=" else negation(right)
-        if len(left.text) > _LONGEST:
-            raise error("limit-exceeded", "Written out, this property is too long. Compare fewer claims.")
-        return any_of(all_of(left, right), all_of(negation(left), negation(right)))
+        return _limited(any_of(all_of(left, right), all_of(negation(left), negation(right))))
+
+    def _conditional(self, node: Node) -> Term:
+        """`.sa` has no conditional around a query, so constants must decide it, or it must be one of truth values."""
+        *tested, last = node.children
+        found, conditions = self.term(last), self._all(tested[::2], True)
+        options = list(zip(conditions, self._all(tested[1::2], found.is_bool), strict=True))
+        if QUERY not in marks(found, *chain(*options)):
+            return terms.cases(options, found)
+        for condition, value in reversed(options):
+            if condition.value is not None:
+                found = value if condition.value else found
+            elif found.is_bool:
+                found = _limited(any_of(all_of(condition, value), all_of(negation(condition), found)), node.span)
+            else:
+                raise refusal("a claim or a state that chooses between numbers", node.span, "Ask for each by itself.")
+        return found
 
     def _query(self, node: Node) -> Term:
         if bound := node.child("threshold"):
@@ -139,7 +154,7 @@ class PropertyReader(Reader):
         # PRISM gives a deadlock a step to itself, so there the next state is the present one.
         now = _measure(f"P{extreme}", threshold, f"F<=0 {_operand(path.next)}")
         if self.is_nested:
-            return any_of(all_of(DEADLOCK, now), all_of(negation(DEADLOCK), found))
+            return _limited(any_of(all_of(DEADLOCK, now), all_of(negation(DEADLOCK), found)))
         return now if self.network.starts_in_deadlock else found
 
     def _quantified(self, node: Node) -> Term:
@@ -175,7 +190,7 @@ class PropertyReader(Reader):
             first, last = all_of(first, negation(last)), all_of(negation(first), negation(last))
         elif letter == "R":
             first, last = negation(first), negation(last)
-        return Path(f"{first.at(Precedence.OR)} U{window} {_operand(last)}", letter != "U")
+        return Path(f"{_limited(first, node.span).at(Precedence.OR)} U{window} {_operand(last)}", letter != "U")
 
     def _time(self, node: Node) -> Term:
         what = "A number of steps" if self.network.is_discrete else "A time bound"
@@ -253,7 +268,7 @@ class PropertyReader(Reader):
             return ONE
         if states and self._is_initial(states[0]):
             if function == "count":
-                return terms.cases([(self.condition(asked), ONE)], ZERO)
+                raise refusal("the filter `count`", node.span, "Ask for the claim itself.")
             return self.condition(asked) if function in ("forall", "exists") else self.term(asked)
         if function not in ("forall", "exists"):
             raise _other_states(node.span)
@@ -275,10 +290,25 @@ class PropertyReader(Reader):
         return fixes_all and network.at_start.condition(states).value is True
 
 
-def _values(reader: Reader) -> Mapping[str, Term | ModelError]:
-    """Returns the reader's names, with each number that it knows in place of its name."""
-    known = {name: term for name, term in reader.known.items() if isinstance(term, Term)}
-    return ChainMap({n: terms.literal(t.value) for n, t in known.items() if t.value is not None}, dict(reader.known))
+def _values(reader: Reader) -> dict[str, Term]:
+    """Returns the value of each name that has one."""
+    known = {name: term.value for name, term in reader.known.items() if isinstance(term, Term)}
+    return {name: terms.literal(value) for name, value in known.items() if value is not None}
+
+
+def _shallow(node: Node, *around: Node) -> Node:
+    """Reading a query takes about twice the stack of other expressions."""
+    if 2 * sum(each.depth for each in (node, *around)) > limits.NESTING:
+        message = f"With the properties that it names, this is nested more than {limits.NESTING // 2} levels deep."
+        raise error("limit-exceeded", f"{message} Use labels for its parts.", node.span)
+    return node
+
+
+def _limited(term: Term, span: Span = NOWHERE) -> Term:
+    """Some translations repeat a part, so nesting them doubles the length each time."""
+    if len(term.text) > _LONGEST:
+        raise error("limit-exceeded", "Written out, this property is too long. Split it up.", span)
+    return term
 
 
 def _is_number_query(node: Node) -> bool:

@@ -99,7 +99,8 @@ class Scope:
             try:
                 term = self._defined(declared, given.get(name))
             except ModelError as fault:
-                self.known[name] = fault
+                self.known[name], what = fault, f"{declared.kind} {self.spelt[name]}"
+                self.lines[declared.statement] = self.sources.left_out(what, fault, declared.statement)
                 if not isinstance(fault, Unset):
                     self.sources.report(fault)
                 continue

@@ -52,6 +52,10 @@ class Sources:
     def line(self, text: str, node: Node) -> MappedLine:
         return MappedLine(text, self.place(node.span))
 
+    def left_out(self, what: str, fault: ModelError, node: Node) -> list[MappedLine]:
+        """Returns the comment that stands in place of a declaration that the model can do without."""
+        return [self.line(f"# The {what} is left out: {fault.diagnostics[0].message}", node)]
+
     def report(self, fault: ModelError) -> None:
         self.faults |= dict.fromkeys(fault.diagnostics)
 

@@ -62,7 +62,7 @@ def translate(scope: Scope, entries: list[Entry], given: Mapping[str, object]) -
         blocks[node] = network.declaration(node.children[0].children[0].text, node)
     declarations = [(node.span, blocks.get(node, [])) for node in model.children]
     named = {entry.title.text: _formula(entry) for entry in reversed(entries) if entry.title}
-    reader = PropertyReader(scope.known, network=network, structures=structures, named=named)
+    reader = PropertyReader(scope.known, network=network, structures=structures, named=named, in_states=scope.known)
     properties, asked = _properties(entries, reader, UNDER_UNIFORM if kind == "dtmc" else "")
     statements = [(each.span, asked.get(each.span) or blocks.get(each.parsed, [])) for each in entries]  # type: ignore[arg-type]
     root = sources.place(model.children[0].span)

@@ -234,6 +234,8 @@ def _unexpected(start: str, tokens: list[Token], at: int) -> ModelError:
     accepted = cursor.accepts()
     expected = {kind for kind, terminal in _terminals().items() if terminal in accepted}
     found = f"`{shortened(token.text)}`" if token.text else "the end"
+    if token.kind == "stray" and not token.text.isprintable():
+        return error("syntax", f"Unexpected invisible character U+{ord(token.text):04X}. Remove it.", token.span)
     if advice := _ADVICE.get("'" if token.kind == "name" and tokens[at + 1].kind == "'" else token.text):
         return error("syntax", f"Unexpected {found}. {advice}", token.span)
     if ";" in expected and at and token.span.line > tokens[at - 1].span.line:

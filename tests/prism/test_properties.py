@@ -102,6 +102,9 @@ def test_nested_claims_and_arithmetic():
         'P>0.4 [ F "won" ] ? 2 * k > 3 : false': True,
         'k > 1 ? P=? [ F "won" ] : 0': "1/2",
         "k * 3": 6,
+        's + P=? [ F "won" ] > 0.5': False,
+        's = 0 & "init" ? P=? [ F "won" ] : 7': "1/2",
+        '"deadlock" ? 1 : 2': 2,
     }
     assert_answers(CHAIN, expected)
 
@@ -155,3 +158,9 @@ def test_a_formula_is_in_the_syntax_of_prism_or_of_sa(formula, value):
     overlapping = CHAIN.replace("0.5 : (s' = 1) + 0.5 : (s' = 3)", "(s' = 1); [] s = 0 -> (s' = 3)")
     result = saserver.check(saserver.loads(overlapping, path="coin.pm"), formula)
     assert (result.lower, result.upper) == pytest.approx((value, value), abs=1e-3)
+
+
+def test_a_search_translates_the_model_again_for_each_value():
+    text = "dtmc const N; module M x : [0..9]; [] x > 0 -> (x' = x - 1); endmodule init x + x = N + N endinit"
+    result = saserver.check(saserver.loads(text, {"N": 1}, "m.pm"), "least(N: 0..9, T>3.5 [F x = 0])")
+    assert (result.lower, result.upper) == (4, 4)

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from saserver import semantics
 from saserver.diagnostics import Diagnostic, File, ModelError, Span, file_of
-from saserver.formats.discrete_time import UNDER_UNIFORM
 from saserver.formats.lines import text_of
 from saserver.formats.placing import failed, placed
 from saserver.formats.prism.hovers import hover
@@ -15,7 +14,8 @@ from saserver.formats.prism.sources import Sources
 from saserver.formats.prism.translation import Translation, titled, translate
 from saserver.garbage import without_garbage_collection
 from saserver.model.adversaries import UNIFORM
-from saserver.model.properties import Property
+from saserver.model.expressions import Number
+from saserver.model.properties import Model, Property, Search
 from saserver.semantics import Analysis, DeclaredProperty
 from saserver.syntax import Node
 from saserver.syntax.prism import Entry, parse_properties, scan
@@ -29,10 +29,17 @@ class OpenConstant(NamedTuple):
     span: Span
 
 
+class _Given(NamedTuple):
+    text: str
+    properties: File | None
+    constants: tuple[tuple[str, object], ...]
+
+
 @dataclass(frozen=True, eq=False)
 class PrismAnalysis(Analysis):
     """Its `tree` is that of the `.sa` text. `file_of(span)` tells whether a span lies among the properties."""
 
+    given: _Given
     scope: Scope
     translation: Translation | None
 
@@ -51,17 +58,40 @@ class PrismAnalysis(Analysis):
 
     def read_formula(self, text: str) -> tuple[Property, bool, tuple[Diagnostic, ...]]:
         """Reads a formula in PRISM's syntax, where a label needs no quotes, or else in that of `.sa`."""
-        entries, translation = parse_properties(scan(text)[0]), self.translation
+        found, is_rounded, warnings = super().read_formula(self._translated(text))
+        if self.translation and self.translation.kind == "dtmc":
+            found = replace(found, adversary=found.adversary or UNIFORM)
+        if isinstance(search := found.formula, Search):
+            constant = next(name for name, spelt in self.scope.spelt.items() if spelt == search.constant)
+            found = replace(found, formula=replace(search, variants=_Variants(self.given, constant, text)))
+        return found, is_rounded, warnings
+
+    def _translated(self, text: str) -> str:
+        entries = parse_properties(scan(text)[0])
         parsed = entries[0].parsed if len(entries) == 1 and entries[0].is_property else None
         if isinstance(parsed, ModelError) and parsed.diagnostics[0].code == "unsupported":
             raise parsed
-        is_chain = translation is not None and translation.kind == "dtmc"
-        if translation and isinstance(parsed, Node):
-            known = {**{name.strip('"'): term for name, term in self.scope.known.items()}, **self.scope.known}
-            text = replace(translation.reader, known=known, in_states=known, done={}).formula(parsed.children[-1])
-            text += UNDER_UNIFORM * is_chain
-        found, is_rounded, warnings = super().read_formula(text)
-        return replace(found, adversary=found.adversary or UNIFORM) if is_chain else found, is_rounded, warnings
+        if not self.translation or not isinstance(parsed, Node):
+            return text
+        known = {**{name.strip('"'): term for name, term in self.scope.known.items()}, **self.scope.known}
+        return replace(self.translation.reader, known=known, in_states=known, done={}).formula(parsed.children[-1])
+
+
+@dataclass(frozen=True)
+class _Variants:
+    """A search translates the files again for each value, since a constant may decide what the translation is."""
+
+    given: _Given
+    constant: str
+    formula: str
+
+    def at(self, value: Number) -> tuple[Model, Search]:
+        text, properties, constants = self.given
+        analysis = analyse(text, properties, constants={**dict(constants), self.constant: value})
+        if not (model := analysis.checkable):
+            raise ModelError(*(each for each in analysis.diagnostics if each.severity == "error"))
+        found, is_rounded, _ = analysis.read_formula(self.formula)
+        return replace(model, is_rounded=model.is_rounded or is_rounded), cast(Search, found.formula)
 
 
 @without_garbage_collection()
@@ -85,7 +115,8 @@ def analyse(
     analysis = _placed(translation, sources, options or {}, strict) if translation else _failed(sources, entries)
     parts: dict[str, Any] = {each.name: getattr(analysis, each.name) for each in fields(analysis)}
     parts["diagnostics"] = tuple(sorted(analysis.diagnostics, key=lambda each: (bool(file_of(each.span)), each.span)))
-    return PrismAnalysis(**parts, scope=scope, translation=translation)
+    given = _Given(text, properties, tuple((constants or {}).items()))
+    return PrismAnalysis(**parts, given=given, scope=scope, translation=translation)
 
 
 def _placed(translation: Translation, sources: Sources, options: Mapping[str, object], strict: bool) -> Analysis:

@@ -19,7 +19,8 @@ from saserver.syntax import Node
 from saserver.syntax.prism import FUNCTIONS, refusal
 
 # A term's `constants` hold these marks of what it reads. `terms` folds nothing that has one.
-NUMBER, STATE, QUERY, ROUGH = "a number", "the state", "a query", "a number with many decimals"
+NUMBER, ROUGH, STATE = "a number", "a number with many decimals", "the state"
+QUERY, AMOUNT = "a query or a claim", "a query"
 TOLERANCE = Fraction(1, 10**5)  # PRISM lets the probabilities of a command miss 1 by this much.
 
 _HALF = Term("0.5", value=Fraction(1, 2), constants=frozenset([NUMBER]))

@@ -13,9 +13,9 @@ from saserver.formats.prism import commands
 from saserver.formats.prism.commands import Command, read_command
 from saserver.formats.prism.expressions import Reader, unknown
 from saserver.formats.prism.modules import Module, Step, read_steps
-from saserver.formats.prism.scope import Scope, Unset, duplicate
+from saserver.formats.prism.scope import BUILT_IN, Scope, Unset, duplicate
 from saserver.formats.prism.variables import Variable, read_variable, start_by
-from saserver.formats.terms import TRUE, Precedence, Term
+from saserver.formats.terms import TRUE, Precedence, Term, literal
 from saserver.syntax import Node
 from saserver.syntax.prism import refusal
 
@@ -65,11 +65,17 @@ class Network:
 
     @cached_property
     def at_start(self) -> Reader:
-        return self.scope.at({name: variable.start for name, variable in self.variables.items()})
+        built_in = (TRUE, literal(self.starts_in_deadlock))
+        return self.scope.at(self._start | dict(zip(BUILT_IN, built_in, strict=True)))
+
+    @property
+    def _start(self) -> dict[str, Term]:
+        return {name: variable.start for name, variable in self.variables.items()}
 
     @cached_property
     def starts_in_deadlock(self) -> bool:
-        read = {module: self._read(module, module.reader(self.scope, self.at_start)) for module in self.modules}
+        reader = self.scope.at(self._start)
+        read = {module: self._read(module, module.reader(self.scope, reader)) for module in self.modules}
         ready = {(module, command.action) for module in read for command in read[module] if command.can_fire}
         return not any(ready.issuperset(step.parts) for step in self._steps)
 

@@ -1,6 +1,7 @@
 """PRISM's properties as `.sa` formulas."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 from saserver import limits
 from saserver.diagnostics import NOWHERE, ModelError, Span, error
 from saserver.formats import terms
-from saserver.formats.prism.expressions import QUERY, STATE, Reader, marks, pinned, unknown
+from saserver.formats.prism.expressions import AMOUNT, QUERY, STATE, Reader, marks, pinned, unknown, written
 from saserver.formats.prism.network import Network, Structure
 from saserver.formats.terms import ONE, TRUE, ZERO, Precedence, Term, all_of, any_of, apply, negation
 from saserver.model.arithmetic import show
@@ -53,10 +54,18 @@ class PropertyReader(Reader):
     def formula(self, node: Node) -> str:
         """Raises ModelError."""
         reader = replace(self, using=(_shallow(node),))
-        found = reader.term(node)
-        if STATE in found.constants and not found.is_bool:
-            found = replace(reader, known={**self.known, **_values(self.network.at_start)}, done={}).term(node)
-        return found.text
+        with suppress(ModelError):
+            found = reader.term(node)
+            if STATE not in found.constants or (found.is_bool and AMOUNT not in found.constants):
+                return found.text
+        # Outside brackets the state is the initial one, and `.sa` does not calculate with it.
+        return replace(reader, known={**self.known, **self._at_start()}, done={}).term(node).text
+
+    def _at_start(self) -> dict[str, Term]:
+        """Returns the initial value of each name that reads the state."""
+        read = [name for name, term in self.known.items() if isinstance(term, Term) and STATE in term.constants]
+        start = {name: self.network.at_start.known.get(name) for name in read}
+        return {name: written(it.value) for name, it in start.items() if isinstance(it, Term) and it.value is not None}
 
     @property
     def _inner(self) -> "PropertyReader":
@@ -106,7 +115,7 @@ class PropertyReader(Reader):
             elif found.is_bool:
                 found = _limited(any_of(all_of(condition, value), all_of(negation(condition), found)), node.span)
             else:
-                raise refusal("a claim or a state that chooses between numbers", node.span, "Ask for each by itself.")
+                raise refusal("a claim that chooses between numbers", node.span, "Ask for each by itself.")
         return found
 
     def _query(self, node: Node) -> Term:
@@ -290,12 +299,6 @@ class PropertyReader(Reader):
         return fixes_all and network.at_start.condition(states).value is True
 
 
-def _values(reader: Reader) -> dict[str, Term]:
-    """Returns the value of each name that has one."""
-    known = {name: term.value for name, term in reader.known.items() if isinstance(term, Term)}
-    return {name: terms.literal(value) for name, value in known.items() if value is not None}
-
-
 def _shallow(node: Node, *around: Node) -> Node:
     """Reading a query takes about twice the stack of other expressions."""
     if 2 * sum(each.depth for each in (node, *around)) > limits.NESTING:
@@ -332,7 +335,7 @@ def _operand(term: Term) -> str:
 
 def _measure(head: str, threshold: Threshold | None, operand: str) -> Term:
     if not threshold:
-        return Term(f"{head}=? [{operand}]", constants=_ASKS)
+        return Term(f"{head}=? [{operand}]", constants=_ASKS | {AMOUNT})
     text = f"{head}{threshold.relation.removeprefix('!')}{_single(threshold.value)} [{operand}]"
     claim = Term(text, True, constants=_ASKS, level=Precedence.COMPARISON)
     return negation(claim) if threshold.relation == "!=" else claim

@@ -21,7 +21,14 @@ from saserver.syntax.tree import touches
 _TYPES = {"stochastic": "ctmc", "probabilistic": "dtmc", "nondeterministic": "mdp", "": "mdp"}
 _DEFINITIONS = ("const", "formula", "label")
 _ONCE = {"model_type": "type", "init": "`init … endinit`", "system": "`system … endsystem`"}
-_UNIFORM_NOTE = "# Where commands overlap, each is as likely as the others. So every property needs `under uniform`."
+_NOTES = {
+    "ctmc": [],
+    "dtmc": [
+        "# allow(action-never-fires)",
+        "# Where commands overlap, each is as likely as the others. So every property needs `under uniform`.",
+    ],
+    "mdp": ["# allow(action-never-fires, open-choice)"],
+}
 
 
 class Translation(NamedTuple):
@@ -69,7 +76,7 @@ def translate(scope: Scope, entries: list[Entry], given: Mapping[str, object]) -
     sections = [
         sources.commented(declarations, 0, sources.last_model_line + 1),
         blocks.get(model, []),
-        [MappedLine(_UNIFORM_NOTE, root)] if kind == "dtmc" else [],
+        [MappedLine(note, root) for note in _NOTES[kind]],
         sources.commented(statements, sources.last_model_line, sources.last_line + 1),
     ]
     lines = [line if line.text.strip() else line._replace(text="") for line in whole_file(sections, root)]

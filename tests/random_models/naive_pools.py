@@ -13,7 +13,9 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
+from scipy.sparse import coo_array, diags_array, eye_array
+from scipy.sparse.linalg import factorized
+from scipy.stats import poisson
 
 from saserver import distributions
 from saserver.model.evaluation import substitute
@@ -33,14 +35,18 @@ class State(NamedTuple):
     values: tuple
     members: tuple
     action: str | None = None
-    item_took_part: bool = False
     gone: Member | None = None  # the item, once it has left
 
 
+def solver(matrix):
+    return factorized((eye_array(matrix.shape[0]) - matrix).tocsc())
+
+
 class Chain:
-    def __init__(self, network):
+    def __init__(self, network, observed=()):
+        self.observed = observed  # the actions that states record
         self.network, self.pools = network, {pool.template.automaton: pool for pool in network.pools}
-        self.moves = cache(self.moves)
+        self.moves, self.value, self.starts = cache(self.moves), cache(self.value), cache(self.starts)
         others = [Member(at, each.initial) for at, each in enumerate(network.automata) if at not in self.pools]
         state = State(tuple(each.initial for each in network.variables), tuple(others))
         self.start = state._replace(members=tuple(self.entered(each, state, ()) for each in others))
@@ -55,16 +61,18 @@ class Chain:
                 case At(automaton, places):
                     return next(each for each in state.members if each.automaton == automaton).location in places
                 case LastAction(action):
-                    return state.action == action and self.is_seen(action, state.item_took_part, member)
+                    return state.action == action
                 case Total(pool, summand):
                     own = self.network.pools[pool].template.automaton
                     return sum(self.value(summand, state, each) for each in state.members if each.automaton == own)
 
         return substitute(expression, lambda leaf: Constant(known(leaf))).value
 
-    def is_seen(self, action, took_part, item):
+    def seen_action(self, state, parts):
+        item, action = self.item(state), parts[0][1].action
         locations = self.network.automata[item.automaton].locations if item else ()
-        return took_part or all(edge.action != action for place in locations for edge in place.edges)
+        is_own = any(edge.action == action for place in locations for edge in place.edges)
+        return action if not is_own or any(state.members[at].is_item for at, _ in parts) else None
 
     def entered(self, member, state, also_set, enters=True):
         place = self.network.automata[member.automaton].locations[member.location]
@@ -106,7 +114,7 @@ class Chain:
         return steps
 
     def moves(self, state):
-        """Whether time passes, and each (rate or probability, next state, whether by a step, the newborn's places)."""
+        """Whether time passes, and each (rate or probability, next state, the action, the newborn's places)."""
         if state.gone:
             return True, []
         events = defaultdict(list)
@@ -125,7 +133,7 @@ class Chain:
                 if rate and (rate := rate * (self.value(speed, state, member) if speed else 1)):
                     expired = member._replace(clocks=tuple((c, None if c == clock else r) for c, r in member.clocks))
                     members = (*state.members[:at], expired, *state.members[at + 1 :])
-                    found.append((rate, state._replace(members=members), False, []))
+                    found.append((rate, state._replace(members=members), None, []))
         return takes_time, found
 
     def outcomes(self, state, parts, weight):
@@ -152,11 +160,11 @@ class Chain:
             members += born
             stay = [at for at, each in enumerate(members) if not self.has_left(each)]
             gone = next((each for each in members if each.is_item and self.has_left(each)), None)
-            took_part = any(state.members[at].is_item for at, _ in parts)
-            after = State(tuple(values), tuple(members[at] for at in stay), parts[0][1].action, took_part, gone)
+            told = action if (action := self.seen_action(state, parts)) in self.observed else None
+            after = State(tuple(values), tuple(members[at] for at in stay), told, gone)
             members = [self.entered(members[at], after, *entries[at]) if at in entries else members[at] for at in stay]
             if chance:
-                yield chance, after._replace(members=tuple(members)), True, range(len(stay) - len(born), len(stay))
+                yield chance, after._replace(members=tuple(members)), action, range(len(stay) - len(born), len(stay))
 
     def has_left(self, member):
         last = len(self.network.automata[member.automaton].locations) - 1
@@ -172,34 +180,37 @@ class Chain:
 
     def jumps(self, numbers, reward=(), is_final=lambda _: False):
         """The jump chain, the mean time in each state, and the mean reward of a visit."""
-        matrix, times, earned = np.zeros((len(numbers),) * 2), np.zeros(len(numbers)), np.zeros(len(numbers))
+        entries, times, earned = [(0.0, 0, 0)], np.zeros(len(numbers)), np.zeros(len(numbers))
         for state, at in numbers.items():
             takes_time, moves = (True, []) if is_final(state) else self.moves(state)
-            total, item = sum(move[0] for move in moves), self.item(state)
+            total = sum(move[0] for move in moves)
             items = [each for each in reward if moves and self.value(each.guard, state)]
             times[at] = 1 / total if takes_time and moves else 0
             earned[at] = times[at] * sum(self.value(each.value, state) for each in items if not each.action)
-            for weight, target, is_step, _ in moves:
-                matrix[at, numbers[target]] += weight / total
-                if is_step and self.is_seen(target.action, target.item_took_part, item):
-                    paid = [each for each in items if each.action and each.action == target.action]
-                    earned[at] += weight / total * sum(self.value(each.value, state) for each in paid)
-        return matrix, times, earned
+            for weight, target, action, _ in moves:
+                entries.append((float(weight / total), at, numbers[target]))
+                paid = [each for each in items if action and each.action == action]
+                earned[at] += weight / total * sum(self.value(each.value, state) for each in paid)
+        chances, *places = zip(*entries, strict=True)
+        return coo_array((chances, places), shape=(len(numbers),) * 2).tocsr(), times, earned
 
     def item(self, state):
         return state.gone or next((each for each in state.members if each.is_item), None)
 
     def visits(self, matrix):
         """The stationary law of a jump chain with one closed class."""
-        return np.linalg.solve((np.eye(len(matrix)) - matrix + 1).T, np.ones(len(matrix)))
+        solve, visits = solver((1 - 1e-9) * matrix.T), np.ones(matrix.shape[0])
+        for _ in range(3):  # inverse iteration
+            visits = solve(visits / visits.sum())
+        return visits / visits.sum()
 
     def starts(self, each):
         shares, numbers = defaultdict(float), self.reachable([self.start])
         for state, visits in zip(numbers, self.visits(self.jumps(numbers)[0]), strict=True):
             moves = self.moves(state)[1]
-            for weight, target, is_step, born in moves if visits > 1e-14 else ():
+            for weight, target, action, born in moves if visits > 1e-14 else ():
                 share = visits * weight / sum(move[0] for move in moves)
-                if is_step and target.action in each.actions:
+                if action in each.actions:
                     shares[target] += share
                 for at in born if each.pool is not None else ():
                     members = (
@@ -229,10 +240,15 @@ class Chain:
         )
         goal, weights = np.array([holds(measure.goal, state) for state in numbers], float), list(starts.values())
         if not isinstance(measure, Until) or measure.window.high is None:
-            values = np.linalg.solve(np.eye(len(matrix)) - matrix, goal if isinstance(measure, Until) else earned)
+            values = solver(matrix)(goal if isinstance(measure, Until) else earned)
             return values[: len(starts)] @ weights
-        rests = (times > 0) | ~matrix.any(axis=1)
-        landing = np.linalg.inv(np.eye(len(matrix)) - matrix * ~rests[:, None])[:, rests]
-        rates = np.divide(1, times[rests], out=np.zeros(rests.sum()), where=times[rests] > 0)
-        generator = rates[:, None] * (matrix[rests] @ landing - np.eye(rests.sum()))
-        return weights @ landing[: len(starts)] @ expm(generator * float(measure.window.high)) @ goal[rests]
+        rests, fastest = (times > 0) | (matrix.sum(axis=1) == 0), 1 / times[times > 0].min(initial=1)
+        landing, moving = (
+            solver(diags_array(1.0 * ~rests) @ matrix),
+            np.divide(1 / fastest, times, 0 * times, where=times > 0),
+        )
+        values, total, mean = landing(goal * rests), 0, fastest * float(measure.window.high)
+        for chance in poisson.pmf(range(int(3 * mean) + 40), mean):  # uniformisation
+            total += chance * values[: len(starts)] @ weights
+            values = landing(rests * (values + moving * (matrix @ values - values)))
+        return total

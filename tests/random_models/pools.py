@@ -19,13 +19,13 @@ QUESTIONS = (
 )
 
 
-def pool_model(seed, is_markovian=True):
+def pool_model(seed, size=2, is_markovian=True):
     """A queue with parameters, batches, priorities, retries, listeners, shared actions and speeds, in random parts.
 
     Every job leaves, and the pool empties again and again. No choice stays open under `uniform`.
     """
     random = Random(seed)
-    pick, size, servers = random.choice, random.choice((2, 3, 3)), random.choice((1, 1, 2))
+    pick, servers = random.choice, random.choice((1, 1, 2))
 
     def maybe(*lines):
         return pick(("", *lines))
@@ -73,9 +73,9 @@ automaton Job(kind: 1..2) pool {size} {{
   initial location waiting {{
     when {may_start}: start -> busy
     {pick((f"on rate({rate()}): quit -> exit", "on rate(kind): quit -> exit", "when false: quit -> exit"))}
-    {maybe("turn? -> stay do tries := 1 - tries", "done? when kind = 1 -> exit", "quit? -> stay do tries := 1")}
+    {maybe("turn? -> stay do tries := 1 - tries", "when kind = 1: done? -> exit", "quit? -> stay do tries := 1")}
   }}
-  location busy {{ set work; {finishing}; {maybe("on rate(1) -> held", "arrive? when kind = 1 -> held")} }}
+  location busy {{ set work; {finishing}; {maybe("on rate(1) -> held", "when kind = 1: arrive? -> held")} }}
   location held {{ keep work; on rate(2) -> resumed }}
   location resumed {{ keep work; on work: done -> exit }}
 }}

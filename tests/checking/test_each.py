@@ -81,7 +81,9 @@ def test_a_sure_claim_is_decided():
 
 def test_each_of_a_batch_counts():
     text = """
-    initial location open { on rate(1) when count(Job) = 0 -> { 1/2: stay do spawn Job; 1/2: stay do spawn Job, spawn Job } }
+    initial location open {
+      on rate(1) when count(Job) = 0 -> { 1/2: stay do spawn Job; 1/2: stay do spawn Job, spawn Job }
+    }
     automaton Job pool 2 {
       initial location waiting { when count(Job.served) = 0 -> served }
       location served { on rate(1) -> exit }
@@ -137,7 +139,9 @@ def test_littles_law_with_two_clocks_that_age(formula, truth):
     text = f"""
     automaton Source {{
       clock gap ~ gamma(shape = 2, scale = 1)
-      initial location open {{ set gap; on gap when count(Job) = 0 -> open do spawn Job; on gap when count(Job) = 1 -> open }}
+      initial location open {{
+        set gap; on gap when count(Job) = 0 -> open do spawn Job; on gap when count(Job) = 1 -> open
+      }}
     }}
     automaton Job pool 1 {{
       clock work ~ erlang(2, 1)
@@ -161,7 +165,9 @@ def test_littles_law_is_not_used_where_it_is_false(first, why):
     var slow: bool = false
     clock gap ~ uniform(1, 3)
     initial location start {{ {first} }}
-    location open {{ set gap; on gap when count(Job) < 2 -> open do spawn Job(false); on gap when count(Job) = 2 -> open }}
+    location open {{
+      set gap; on gap when count(Job) < 2 -> open do spawn Job(false); on gap when count(Job) = 2 -> open
+    }}
     automaton Job(stuck: bool) pool 2 {{ initial location served {{ on rate(stuck ? 0 : slow ? 1/9 : 1) -> exit }} }}
     property p: T=? [each Job: F exit]
     """

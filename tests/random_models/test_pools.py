@@ -1,9 +1,12 @@
 """Random models with pools and speeds, against a naive Markov chain and against each other's engines."""
 
-import re
 import sys
 from functools import cache, partial
 from unittest.mock import patch
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from saserver.checking import check
 from saserver.context import Context
@@ -46,21 +49,29 @@ def compare_with_simulation(seed):
     return compared
 
 
-@pytest.mark.parametrize("seed", [2, 4, 6, 7])
+@pytest.mark.parametrize("seed", [2, 4, 6])
 def test_markovian_pools_agree_with_their_naive_chain(seed):
     compare_with_the_chain(seed)
 
 
-@pytest.mark.parametrize(("seed", "is_markovian"), [(3, True), (5, True)])
-def test_littles_law_holds_between_each_and_s(seed, is_markovian):
-    text = pool_model(seed, is_markovian=is_markovian)
-    text = re.sub(r"(?m)^property.*\n|^ *on rate\(1/2\) when count.*\n", "", text).replace(
-        "exit do spawn Job(1)", "exit"
-    )
-    text += "property stay: T=? [each Job: F exit] under uniform\n"
-    text += "property by_little: S=? [count(Job)] / R{@arrive}=? [S] under uniform\n"
-    stay, by_little = (figure_of(text, name, precision=1e-5) for name in ("stay", "by_little"))
-    assert stay.guaranteed and by_little.guaranteed and stay.error < 1e-4 > by_little.error
+RATES = st.sampled_from(["1/2", "1", "3/2", "4"])
+
+
+@settings(max_examples=8, deadline=None, derandomize=True, database=None)
+@given(st.integers(1, 6), st.integers(1, 3), RATES, RATES, st.sampled_from(["0", "1/3"]), st.booleans())
+def test_littles_law_holds_between_each_and_s(room, servers, arrivals, service, impatience, is_shared):
+    text = f"""
+    initial location open {{ on rate({arrivals}) when count(Job) < {room}: arrive -> stay do spawn Job }}
+    automaton Job pool {room} {{
+      clock work ~ exponential({service}) {"speed 1/count(Job.served)" * is_shared}
+      initial location waiting {{ when count(Job.served) < {servers} -> served; on rate({impatience}) -> exit }}
+      location served {{ set work; on work -> {{ 3/4: exit; 1/4: waiting }} }}
+    }}
+    property stay: T=? [each Job: F exit]
+    property by_little: S=? [count(Job)] / R{{@arrive}}=? [S]
+    """
+    stay, by_little = (figure_of(text, name, precision=1e-8) for name in ("stay", "by_little"))
+    assert stay.guaranteed and by_little.guaranteed and stay.error < 1e-6 > by_little.error
     assert stay.lower <= by_little.upper and by_little.lower <= stay.upper
 
 

@@ -39,7 +39,10 @@ def test_a_clock_with_memory_stays_with_its_instance():
     text = """
     initial location start { -> sent do spawn Job(1), spawn Job(3) }
     location sent
-    automaton Job(size: 1..3) pool 2 { clock work ~ deterministic(size); initial location on_way { set work; on work -> exit } }
+    automaton Job(size: 1..3) pool 2 {
+      clock work ~ deterministic(size)
+      initial location on_way { set work; on work -> exit }
+    }
     property p: T=? [F sent & count(Job) = 0]
     """
     assert_guaranteed(text, 3)
@@ -104,7 +107,10 @@ def test_a_memoryless_clock_may_change_its_speed_beside_a_clock_with_memory():
     """It runs at 2 for one unit of time, is paused for another, and then runs at 1/2."""
     text = """
     var stage: 0..2 = 0
-    automaton Link { clock turn ~ deterministic(1); initial location up { set turn; on turn when stage < 2 -> up do stage := stage + 1 } }
+    automaton Link {
+      clock turn ~ deterministic(1)
+      initial location up { set turn; on turn when stage < 2 -> up do stage := stage + 1 }
+    }
     automaton Job {
       clock work ~ exponential(1) speed select(stage, 2, 0, 1/2)
       initial location running { set work; on work -> done }

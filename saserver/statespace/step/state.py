@@ -40,9 +40,12 @@ def describe(network: Network, state: State) -> str:
         {slot.automaton for slot in slots},
         {v for slot in slots for v in (*slot.variables, slot.rank)},
     )
+    if len(network.automata) + len(network.variables) - len(automata) - len(variables) > _MOST_PARTS_SHOWN:
+        automata.update(at for at, each in enumerate(network.automata) if len(each.locations) == 1)  # They say nothing.
     parts = [location_name(each, state.locations[at]) for at, each in enumerate(network.automata) if at not in automata]
     parts += [_value(each, state.values[at]) for at, each in enumerate(network.variables) if at not in variables]
     parts += [part for pool in network.pools for part in _instances(network, pool, state)]
+    parts = parts or ["the only state"]
     return ", ".join(parts if len(parts) <= _MOST_PARTS_SHOWN else [*parts[:_MOST_PARTS_SHOWN], "…"])
 
 

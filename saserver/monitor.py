@@ -31,6 +31,7 @@ class Progress:
     fraction: float | None = None
     bounds: tuple[float, float] | None = None  # the best so far
     is_paused: bool = False  # The activity does not count towards the timeout.
+    preview: tuple[float, float] | None = None  # a confidence interval that is narrower, and is only shown
 
 
 Listener = Callable[[Progress], None]
@@ -52,6 +53,8 @@ class _Course:
     budget: float
     work_done: int = 0
     progress: Progress = Progress("starting")
+    alarm: float = math.inf  # Once so much work is done, `on_alarm` is called.
+    on_alarm: Callable[[], object] = lambda: None
 
 
 class Monitor:
@@ -75,6 +78,10 @@ class Monitor:
     def seconds_left(self) -> float:
         """For passing the deadline on to another process. No choice may depend on it."""
         return self._course.deadline - self._course.clock()
+
+    @property
+    def bounds(self) -> tuple[float, float] | None:
+        return self._course.progress.bounds
 
     @property
     def work_done(self) -> int:
@@ -103,24 +110,39 @@ class Monitor:
         left, progress, course.deadline = self.seconds_left, course.progress, math.inf
 
         def report() -> None:
-            course.progress = replace(progress, activity=activity, fraction=None, is_paused=True)
+            course.progress = replace(course.progress, activity=activity, fraction=None, is_paused=True)
             self.tick(work=0)
 
         try:
             yield report
         finally:
-            course.deadline, course.progress = course.clock() + left, progress
+            course.deadline, course.progress = course.clock() + left, replace(progress, preview=course.progress.preview)
 
     def begin(self, activity: str) -> None:
         self._course.progress = replace(self._course.progress, activity=activity, fraction=None)
         self.tick()
 
     def found(self, lower: float, upper: float) -> None:
-        self._course.progress = replace(self._course.progress, bounds=(lower, upper))
+        preview = self._course.progress.preview
+        is_narrower = preview and preview[1] - preview[0] < upper - lower
+        self._course.progress = replace(
+            self._course.progress, bounds=(lower, upper), preview=preview if is_narrower else None
+        )
+
+    def previewed(self, lower: float, upper: float) -> None:
+        self._course.progress = replace(self._course.progress, preview=(lower, upper))
+        self._course.next_report = -math.inf
+
+    def after(self, work: float, action: Callable[[], object]) -> None:
+        """Has `tick` call the action once, just before the counted work passes this much."""
+        self._course.alarm, self._course.on_alarm = work, action
 
     def tick(self, fraction: float | None = None, work: float = _SMALL_STEP) -> None:
         """`fraction` is the finished share of the current activity, where that is known. `work` is the next step's."""
         course = self._course
+        if course.work_done + work > course.alarm:
+            course.alarm = math.inf
+            course.on_alarm()
         now = course.clock()
         if now >= course.next_report:
             course.next_report = now + self.REPORT_SECONDS

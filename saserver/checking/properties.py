@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
+from saserver.checking import preview
 from saserver.checking.inquiry import Inquiry
 from saserver.checking.searches import Bisection, Elimination
 from saserver.checking.searches.trials import Means
@@ -43,7 +44,10 @@ def check(
     try:
         options = options_of(checked, overrides)
         context = context or Context(options.timeout, listener, cache=CACHE)
-        result = _result(_inquiry(model, checked, overrides, context), context)
+        inquiry = _inquiry(model, checked, overrides, context)
+        if isinstance(inquiry, Inquiry) and options.engine == "auto" and listener is not ignore:
+            context.after(preview.WAIT, partial(preview.show, model, checked, inquiry, options))
+        result = _result(inquiry, context)
     except ModelError as fault:
         result = failure(checked, fault)
     except MemoryError:

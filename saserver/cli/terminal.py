@@ -91,6 +91,7 @@ def progress(title: str) -> Iterator[Listener]:
 
     def show(now: Progress) -> None:
         so_far = f", so far {text.interval(*now.bounds)}" if now.bounds else ""
+        so_far += f", sampled {text.interval(*now.preview)}" if now.preview else ""
         total = None if now.fraction is None else 1
         bar.update(
             task, description=printable(f"{title}: {now.activity}{so_far}"), total=total, completed=now.fraction or 0

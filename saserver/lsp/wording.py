@@ -58,6 +58,7 @@ def title(check: Check) -> str:
 def running(progress: Progress) -> str:
     share = "" if progress.fraction is None else f" {progress.fraction:.0%}"
     bounds = "" if progress.bounds is None else f"{text.interval(*progress.bounds)} so far, "
+    bounds += "" if progress.preview is None else f"sampled {text.interval(*progress.preview)}, "
     return f"running: {bounds}{progress.activity}{share}"
 
 

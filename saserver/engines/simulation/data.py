@@ -8,5 +8,5 @@ def data_files(network: Network) -> list[str]:
     while laws:
         law = laws.pop()
         laws += [component for _, component in law.components]
-        paths += [law.data.path] if law.data else []
+        paths += [law.data.path] if law.data and law.data.path else []
     return paths

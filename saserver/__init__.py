@@ -11,6 +11,7 @@ __all__ = [
     "ModelError",
     "Probability",
     "Result",
+    "Results",
     "Run",
     "Step",
     "Stepper",
@@ -21,6 +22,7 @@ __all__ = [
     "failing_run",
     "load",
     "loads",
+    "samples",
     "sweep",
     "trace",
 ]
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
         ModelError,
         Probability,
         Result,
+        Results,
         Run,
         Step,
         Stepper,
@@ -43,6 +46,7 @@ if TYPE_CHECKING:
         failing_run,
         load,
         loads,
+        samples,
         sweep,
         trace,
     )

@@ -47,6 +47,7 @@ class Source:
     options: Mapping[str, object] = field(default_factory=dict)
     strict: bool = False
     properties: File | None = None  # of a PRISM model
+    samples: Mapping[str, object] = field(default_factory=dict)  # arrays in place of the distributions of some clocks
 
     def __post_init__(self) -> None:
         if self.path and self.suffix in PROPERTY_SUFFIXES:
@@ -55,6 +56,8 @@ class Source:
         if self.properties and not self.is_prism:
             message = f"Only a PRISM model ({', '.join(PRISM_SUFFIXES)}) takes a file of properties."
             raise error("invalid-call", f"{message} Write them in the model itself.")
+        if self.samples and (self.is_prism or self.suffix == ".jani"):
+            raise error("unsupported", "Only a .sa model takes samples. Make one with `loads(model.text)`.")
 
     @property
     def suffix(self) -> str:
@@ -75,7 +78,8 @@ class Source:
             from saserver.formats import jani
 
             return jani.analyse(self.text, **given)
-        return semantics.analyse(self.text, directory=self.path.absolute().parent if self.path else Path.cwd(), **given)
+        directory = self.path.absolute().parent if self.path else Path.cwd()
+        return semantics.analyse(self.text, directory=directory, samples=self.samples, **given)
 
     @property
     def model(self) -> Model:

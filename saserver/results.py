@@ -63,6 +63,16 @@ class Value:
     note: str | None = None
     unit: str | None = None  # of a time, if the model names one
 
+    def __float__(self) -> float:
+        """The exact value, a simulation's estimate, or else the middle of the bounds."""
+        if self.min and self.max and self.min.upper < self.max.lower:
+            raise ValueError("The value depends on the adversary. Read `min` and `max`, or use `under`.")
+        if self.exact is not None or self.estimate is not None:
+            return float(self.estimate if self.exact is None else self.exact)  # type: ignore[arg-type]
+        if self.method == NO_BOUNDS or not self.error < math.inf:
+            raise ValueError("The value is not bounded on both sides. Read `lower` and `upper`.")
+        return self.lower + self.error / 2
+
     @property
     def error(self) -> float:
         return 0.0 if self.lower == self.upper else self.upper - self.lower
@@ -106,7 +116,7 @@ class Tried:
     """One value of a search's constant. Its figures are only as narrow as the search needed."""
 
     value: int | Fraction
-    verdict: Verdict | None  # of the claim, if the search has one
+    verdict: Verdict | None  # of the claim, if the search has one and it was checked
     figures: tuple[Value, ...]  # the objective's first, and then the claim's
 
     def to_json(self) -> dict[str, Any]:
@@ -195,6 +205,7 @@ class Curve:
     upper: "NDArray[np.float64]"
     guaranteed: bool = True
     timed_out: bool = False  # the clock cut some part short, so the band is wider than it would be with more time
+    unit: str | None = None  # of `times`, if the model names one
 
 
 def fraction_text(number: Fraction) -> str:

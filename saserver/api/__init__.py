@@ -1,9 +1,10 @@
 """What `import saserver` offers."""
 
-from saserver.api.checks import Result, check
+from saserver.api.checks import Result, Results, check
 from saserver.api.curves import Curve, curve
 from saserver.api.models import Model, load, loads
 from saserver.api.runs import Run, Stepper, failing_run, trace
+from saserver.api.simulations import samples
 from saserver.api.sweeps import Sweep, sweep
 from saserver.diagnostics import Diagnostic, ModelError
 from saserver.results import Probability, Value
@@ -16,6 +17,7 @@ __all__ = [
     "ModelError",
     "Probability",
     "Result",
+    "Results",
     "Run",
     "Step",
     "Stepper",
@@ -26,6 +28,7 @@ __all__ = [
     "failing_run",
     "load",
     "loads",
+    "samples",
     "sweep",
     "trace",
 ]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from saserver import checking, results
-from saserver.api.models import Model, selected, source_of
+from saserver.api.models import Model, overrides, selected, source_of
 from saserver.model.properties import Property
 from saserver.report import plot
 
@@ -39,5 +39,6 @@ def curve(
 
     `until` is the last time, by default the property's own bound. The other arguments are as for `check`.
     """
-    checkable, checked = selected(source_of(model), name_or_formula, under)
-    return Curve(**vars(plot.thinned(checking.curve(checkable, checked, options, until=until))), _property=checked)
+    checkable, checked = selected(source := source_of(model), name_or_formula, under)
+    found = checking.curve(checkable, checked, overrides(source, options), until=until)
+    return Curve(**vars(plot.thinned(found)), _property=checked)

@@ -2,16 +2,19 @@
 
 import reprlib
 import unicodedata
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from os import PathLike
 from pathlib import Path
 
 from saserver import loading
-from saserver.diagnostics import Diagnostic, File, ModelError
+from saserver.diagnostics import Diagnostic, File, ModelError, error
+from saserver.distributions.data.arrays import samples_of
 from saserver.loading import Source
 from saserver.model import properties
+from saserver.model.settings import converted
+from saserver.options import Options
 from saserver.statespace.blocked_actions import blocked_actions
 
 
@@ -37,6 +40,11 @@ class Model:
         return dict(self._source.model.constants)
 
     @property
+    def unit(self) -> str | None:
+        """What a bare time means, such as "ms", if the model says so."""
+        return self._source.model.unit
+
+    @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """The warnings that `saserver lint` gives."""
         blocked = self._source.analysis.sifted(blocked_actions(self._source.model.network))
@@ -45,6 +53,13 @@ class Model:
     def with_constants(self, **constants: object) -> "Model":
         """Returns a copy with other values for top-level constants, such as `K=20`. Data files are read anew."""
         return _sound(with_constants(self._source, constants))
+
+    def with_samples(self, samples: Mapping[str, object] | None = None, /, **more: object) -> "Model":
+        """Returns a copy in which these clocks draw from arrays of delays, as in `rtt=array` or {"Link.rtt": array}.
+
+        An array takes the place of the clock's distribution. Its shift, its truncation and its speed stay.
+        """
+        return _sound(_with_samples(self._source, _named_arrays(samples) | more))
 
     def to_svg(self) -> str:
         """The diagram of `saserver draw`."""
@@ -67,14 +82,16 @@ def load(
     path: str | PathLike[str],
     constants: Mapping[str, object] | None = None,
     properties: str | PathLike[str] | None = None,
+    samples: Mapping[str, object] | None = None,
 ) -> Model:
     """Reads the `.sa`, JANI or PRISM file at `path`.
 
     `constants` replaces the values of top-level constants, as in {"K": 20}. `properties` is the file with those of a
-    PRISM model. Raises ModelError if a file cannot be read or the model has errors.
+    PRISM model. `samples` is as for `Model.with_samples`. Raises ModelError if a file cannot be read or the model has
+    errors.
     """
     source = loading.read(Path(path), named(constants), properties=None if properties is None else Path(properties))
-    return _sound(replace(source, path=Path(path).absolute()))
+    return _sound(_with_samples(replace(source, path=Path(path).absolute()), _named_arrays(samples)))
 
 
 def loads(
@@ -82,18 +99,36 @@ def loads(
     constants: Mapping[str, object] | None = None,
     path: str | PathLike[str] | None = None,
     properties: str | None = None,
+    samples: Mapping[str, object] | None = None,
 ) -> Model:
     """Reads a model from `text`, as if it were saved at `path`: by default a `.sa` file in the current folder.
 
-    `path` decides the format, and where data files are looked for. `constants` is as for `load`, and `properties`
-    is the text of a PRISM model's properties. Raises ModelError if the model has errors.
+    `path` decides the format, and where data files are looked for. `constants` and `samples` are as for `load`, and
+    `properties` is the text of a PRISM model's properties. Raises ModelError if the model has errors.
     """
     if not isinstance(text, str):
         raise TypeError(f"A model's text is a str, not {type(text).__name__}. To read a file, use `load`.")
     if not isinstance(properties, str | None):
         raise TypeError(f"Give the text of the properties as a str, not {type(properties).__name__}.")
     place, file = Path(path or "model.sa").absolute(), None if properties is None else File("properties", properties)
-    return _sound(Source(text.removeprefix("\ufeff"), place, named(constants), properties=file))
+    source = Source(text.removeprefix("\ufeff"), place, named(constants), properties=file)
+    return _sound(_with_samples(source, _named_arrays(samples)))
+
+
+def _with_samples(source: Source, samples: Mapping[str, object]) -> Source:
+    """The model keeps a copy of each array, so that a later change to the array does not reach it."""
+    copies = dict(source.samples)
+    for name, array in samples.items():
+        try:
+            copies[name] = samples_of(array)
+        except ModelError as fault:
+            message = f"The samples of `{name}` do not fit. {fault.diagnostics[0].message}"
+            raise error("invalid-distribution", message) from None
+    return replace(source, samples=copies) if samples else source
+
+
+def _named_arrays(samples: Mapping[str, object] | None) -> dict[str, object]:
+    return named(samples, "clocks", '{"rtt": array}')
 
 
 def _sound(source: Source) -> Model:
@@ -105,13 +140,15 @@ def with_constants(source: Source, constants: Mapping[str, object]) -> Source:
     return replace(source, constants={**source.constants, **constants})
 
 
-def named(constants: Mapping[str, object] | None) -> dict[str, object]:
+def named(
+    constants: Mapping[str, object] | None, kind: str = "constants", example: str = '{"K": 20}'
+) -> dict[str, object]:
     try:
         given = dict(constants or {})
     except (TypeError, ValueError):
         given = None
     if given is None or not all(isinstance(name, str) for name in given):
-        raise TypeError(f'Give the constants by their names, as in {{"K": 20}}, not as {reprlib.repr(constants)}.')
+        raise TypeError(f"Give the {kind} by their names, as in {example}, not as {reprlib.repr(constants)}.")
     return given
 
 
@@ -119,6 +156,27 @@ def source_of(model: Model) -> Source:
     if not isinstance(model, Model):
         raise TypeError(f"Give a model from saserver.load or saserver.loads, not a {type(model).__name__}.")
     return model._source
+
+
+def overrides(source: Source, options: Mapping[str, object]) -> dict[str, object]:
+    """The options that a call was given. Raises ModelError if one is none, or does not fit."""
+    model, known = source.model, {each.name for each in fields(Options)}
+    for name, _ in model.constants:
+        if name in options and name not in known:
+            remedy = f"Give it with `model.with_constants({name}={reprlib.repr(options[name])})`."
+            raise error("unknown-name", f"`{name}` is a constant of the model, and no option. {remedy}")
+    settings = converted(options, model.unit)
+    Options().updated(settings)
+    return settings
+
+
+def asked(source: Source, names_or_formulas: Iterable[str] | None) -> list[str]:
+    """What a call on several properties was given: by default, the names of all."""
+    if names_or_formulas is None:
+        return [each.name for each in source.analysis.properties]
+    if not isinstance(names_or_formulas, Iterable):
+        raise TypeError(f"Give a property's name or a formula as a str, not {type(names_or_formulas).__name__}.")
+    return list(dict.fromkeys(names_or_formulas))
 
 
 def selected(source: Source, name_or_formula: str, under: str | None) -> tuple[properties.Model, properties.Property]:

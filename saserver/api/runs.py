@@ -5,24 +5,28 @@ from dataclasses import dataclass
 from saserver import runs
 from saserver.api.markup import html_table
 from saserver.api.models import Model, selected, source_of
+from saserver.checking.plain import plain
 from saserver.diagnostics import error
 from saserver.model import properties
-from saserver.options import exact_number, validated
-from saserver.report import timeline
+from saserver.model.units import exact_time
+from saserver.options import validated
+from saserver.report import text, timeline
 
 
 @dataclass(frozen=True, repr=False)
 class Run(runs.Run):
     """A run, with its `steps` from the start. Printed, or in a notebook, it is the timeline of `saserver trace`."""
 
+    unit: str | None = None  # of its times, if the model names one
+
     def __repr__(self) -> str:
-        return f"<Run of {len(self.steps) - 1} steps, to time {self.end:g}>"
+        return f"<Run of {len(self.steps) - 1} steps, to time {text.time(self.end, self.unit)}>"
 
     def __str__(self) -> str:
-        return "\n".join("".join(line) for line in timeline.lines(self))
+        return "\n".join("".join(line) for line in timeline.lines(self, self.unit))
 
     def _repr_html_(self) -> str:
-        return html_table(["time", "step", "changes", "clocks"], list(timeline.lines(self)))
+        return html_table(["time", "step", "changes", "clocks"], list(timeline.lines(self, self.unit)))
 
 
 def trace(
@@ -33,11 +37,11 @@ def trace(
     `under` names the adversary that resolves choices, and `seed` fixes the random numbers. The run ends after `steps`
     steps or at the time `until`, whichever comes first. By default `steps` is 40, or 10,000 with `until`.
     """
-    end = None if until is None else exact_number(until)
+    checkable, checked = _judged(model, None, under)
+    end = None if until is None else exact_time(until, checkable.unit)
     if until is not None and (end is None or end < 0):
         raise error("invalid-value", f"`until` must be a time from 0 on, and `{until}` is none.")
-    checkable, checked = _judged(model, None, under)
-    return Run(**vars(runs.sample_run(checkable, checked.adversary, validated("seed", seed), steps, end)))
+    return _public(runs.sample_run(checkable, checked.adversary, validated("seed", seed), steps, end), model)
 
 
 def failing_run(
@@ -45,7 +49,7 @@ def failing_run(
 ) -> Run | None:
     """A run that speaks against the property. None if none was found, which does not show that there is none."""
     found = runs.examples(*_judged(model, name_or_formula, under), validated("seed", seed), steps).failing
-    return Run(**vars(found)) if found else None
+    return _public(found, model) if found else None
 
 
 class Stepper:
@@ -58,6 +62,7 @@ class Stepper:
     def __init__(
         self, model: Model, name_or_formula: str | None = None, *, under: str | None = None, seed: int = 0
     ) -> None:
+        self._model = model
         self._stepper = runs.Stepper(*_judged(model, name_or_formula, under), validated("seed", seed))
 
     @property
@@ -68,7 +73,7 @@ class Stepper:
     @property
     def run(self) -> Run:
         """The steps so far."""
-        return Run(**vars(self._stepper.run))
+        return _public(self._stepper.run, self._model)
 
     def step(self, choice: int | str | None = None) -> runs.Step:
         """Takes a step and returns it. `choice` is an index into `choices` or an action; with None, it is sampled."""
@@ -92,4 +97,9 @@ def _judged(
     model: Model, name_or_formula: str | None, under: str | None
 ) -> tuple[properties.Model, properties.Property]:
     """If no property is named, the formula `(true)` takes its place and carries the adversary."""
-    return selected(source_of(model), name_or_formula or "(true)", under)
+    checkable, checked = selected(source_of(model), name_or_formula or "(true)", under)
+    return checkable, plain(checkable, checked, "judged on a run")
+
+
+def _public(run: runs.Run, model: Model) -> Run:
+    return Run(**vars(run) | {"unit": model.unit})

@@ -6,8 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from saserver.checking.running_bounds import RunningBounds
-from saserver.model.arithmetic import show
-from saserver.model.measures import TIME, LongRun, Measure, Quantile, RewardUntil, Until
+from saserver.model.measures import TIME, Measure, Quantile, RewardUntil, Until
 from saserver.model.properties import Comparison, Extreme, Query
 from saserver.numerics.rounding import round_down, round_up
 from saserver.results import NO_BOUNDS, ExtremeBounds, Probability, Value
@@ -83,21 +82,6 @@ def hardest(comparison: Comparison) -> Extreme:
 
 def is_time(measure: Measure) -> bool:
     return isinstance(measure, Quantile) or (isinstance(measure, RewardUntil) and measure.reward == TIME)
-
-
-def heading(query: Query) -> str:
-    """The query with its operator, which tells it from other operands with the same text in their brackets."""
-    match measure := query.measure:
-        case Until():
-            name = "P"
-        case Quantile(level=level):
-            name = f"quantile({show(level)})"
-        case LongRun() if query.text != "S":
-            name = "S"
-        case _:
-            name = "T" if is_time(measure) else f"R{{{measure.reward.name}}}"
-    under = f" under {query.adversary.name}" if query.adversary else ""
-    return f"{name}{query.extreme or ''} [{query.text}]{under}"
 
 
 def _extreme(running: RunningBounds, is_rounded: bool) -> ExtremeBounds:

@@ -27,9 +27,9 @@ from saserver.model.measures import (
     Window,
 )
 from saserver.model.properties import OPPOSITE, Comparison, Extreme, Model, Property, Query, Search, comparisons
+from saserver.model.units import exact_time
 from saserver.monitor import SECOND, Listener, OutOfTime, ignore, watched_by
 from saserver.numerics.rounding import round_down, round_up
-from saserver.options import exact_number
 from saserver.results import Curve, Value
 from saserver.statespace.step.observer import horizon
 from saserver.statespace.task import task_of
@@ -55,13 +55,13 @@ def curve(
     With open choices the band spans both extremes, unless the query names one.
     """
     _require_plottable(checked)
-    end = horizon(checked.queries[0].measure) if until is None else exact_number(until)
+    end = horizon(checked.queries[0].measure) if until is None else exact_time(until, model.unit)
     if until is not None and (end is None or not 1e-100 <= end <= 1e100):
         raise error("invalid-value", f"A plot must end at a number from 1e-100 to 1e100, and `{until}` is none.")
     try:
         tracer = _Tracer(model, checked, overrides or {}, listener)
         found = tracer.curve(tracer.settling_time() if end is None else end)
-        return replace(found, timed_out=tracer.timed_out)
+        return replace(found, timed_out=tracer.timed_out, unit=model.unit)
     except ModelError as fault:
         raise placed(fault, checked.span) from None
 
@@ -83,9 +83,8 @@ def level_of(checked: Property) -> Fraction | None:
     measure = checked.queries[0].measure
     if isinstance(measure, Quantile):
         return measure.level
-    if isinstance(checked.formula, Query) or isinstance(measure, RewardUntil):
-        return None
-    return next(comparisons(checked.formula)).threshold
+    first = next(comparisons(checked.formula), None)
+    return None if first is None or isinstance(measure, RewardUntil) else first.threshold
 
 
 def _bounded(measure: Measure, time: Fraction | None) -> Measure:

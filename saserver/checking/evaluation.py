@@ -4,14 +4,16 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from typing import cast
 
 from saserver.checking.answers import Answer
-from saserver.checking.calculations import Calculator, Comparator, worth_narrowing
+from saserver.checking.calculations import Calculator, Comparator, outer, worth_narrowing
 from saserver.checking.running_bounds import RunningBounds
 from saserver.checking.tolerances import UNKNOWN_THRESHOLD, OperandOptions
 from saserver.checking.verdicts import Atom, atoms, truth
+from saserver.engines import simulation
 from saserver.model.expressions import ONE, Constant, Expression
-from saserver.model.measures import Until
+from saserver.model.measures import LongRun, Until
 from saserver.model.properties import Calculation, Claim, Comparison, Extreme, Inequality, Quantity, Query, queries
 from saserver.options import Options
 
@@ -42,18 +44,22 @@ class Evaluation:
         occurrences = [query for part in calculated for query in queries(part)]
         distinct = dict.fromkeys(occurrences)
         # A result that rests on several intervals is wrong if any of them is, so they share the risk.
-        if (count := len(alone) + len(distinct)) > 1:
+        self._quotients = [each for part in calculated for each in _calculations(part) if _divides_rates(each)]
+        if (count := len(alone) + len(distinct) + len(set(self._quotients))) > 1:
             options = replace(options, confidence=1 - (1 - options.confidence) / count)
         unknown = UNKNOWN_THRESHOLD if self.is_claim or is_compared else None
-        near_one = {query for part in calculated for query in _taken_from_one(part)}
+        near_one = {each.operands[1] for part in calculated for each in _calculations(part) if _is_taken_from_one(each)}
 
-        def operand(query: Query) -> Answer:
-            own = OperandOptions(**vars(options), operands=len(distinct), is_taken_from_one=query in near_one)
+        def operand(query: Query, engine: str = options.engine) -> Answer:
+            shares = {"engine": engine, "operands": len(distinct), "is_taken_from_one": query in near_one}
+            own = OperandOptions(**vars(options) | shares)
             return Answer(query, partial(new_bounds, own), unknown)
 
         self.answers = {key: Answer(part, partial(new_bounds, options), unknown) for key, part in alone.items()}
         self.operands = {query: operand(query) for query in distinct}
-        by_id = {id(query): self.operands[query] for query in occurrences}
+        self._by_id = by_id = {id(query): self.operands[query] for query in occurrences}
+        self._new_operand = operand
+        self.ratios: dict[Calculation, Answer] = {}  # the quotients that are simulated as one measure
         self.comparators = {key: Comparator(it, by_id) for key, it in parts.items() if isinstance(it, Inequality)}
         self.calculators = [side for each in self.comparators.values() for side in each.sides]
         if isinstance(formula, Query):
@@ -66,7 +72,7 @@ class Evaluation:
 
     @property
     def all_answers(self) -> list[Answer]:
-        return [*self.answers.values(), *self.operands.values()]
+        return [*self.answers.values(), *self.operands.values(), *self.ratios.values()]
 
     @property
     def extremes(self) -> list[RunningBounds]:
@@ -95,6 +101,7 @@ class Evaluation:
 
     def wanting(self) -> list[RunningBounds]:
         """The bounds that are worth narrowing now."""
+        self._join_quotients()
         runs_to_end = self.options.depth is not None or self.options.delta is not None
         due = [running for running in self.extremes if not running.is_exhausted]
         if runs_to_end:
@@ -104,13 +111,24 @@ class Evaluation:
         for answer in self.answers.values():
             is_needed = is_open and answer.truth is None
             wanted.update(it for it in answer.extremes if is_needed or (self.needs_precision and not it.is_precise))
-        if not wanted.intersection(running for each in self.operands.values() for running in each.extremes):
+        if not wanted.intersection(running for each in self._by_id.values() for running in each.extremes):
             wanted.update(self._wanted_operands(is_open))
         return [running for running in due if running in wanted]
 
     def close(self) -> None:
         for running in self.extremes:
             running.close()
+
+    def _join_quotients(self) -> None:
+        """Two rates that turn out to be simulated give a narrower quotient if they come from the same runs."""
+        for quotient in self._quotients:
+            above, below = (self._by_id[id(part)] for part in quotient.operands)
+            if _is_roughly_sampled(above) and _is_roughly_sampled(below):
+                if quotient not in self.ratios:
+                    rates = cast("list[LongRun]", [above.query.measure, below.query.measure])
+                    whole = replace(above.query, measure=simulation.ratio_of(*rates), text=quotient.text)
+                    self.ratios[quotient] = self._new_operand(whole, "simulation")
+                self._by_id[id(quotient)] = self.ratios[quotient]
 
     def _wanted_operands(self, is_open: bool) -> Iterator[RunningBounds]:
         for each in self.comparators.values() if is_open else ():
@@ -133,11 +151,29 @@ def _sharing_queries(parts: dict[int, Atom]) -> dict[int, Quantity | Atom]:
     }
 
 
-def _taken_from_one(part: Quantity | Atom) -> Iterator[Query]:
+def _calculations(part: Quantity | Atom) -> Iterator[Calculation]:
+    if isinstance(part, Inequality):
+        yield from (*_calculations(part.left), *_calculations(part.right))
+    elif isinstance(part, Calculation):
+        yield part
+        yield from (each for operand in part.operands for each in _calculations(operand))
+
+
+def _is_taken_from_one(part: Calculation) -> bool:
     match part:
-        case Calculation("-", (first, Query(Until()) as query)) if first == ONE:
-            yield query
-        case Calculation(_, operands):
-            yield from (query for operand in operands for query in _taken_from_one(operand))
-        case Inequality(left, _, right):
-            yield from (*_taken_from_one(left), *_taken_from_one(right))
+        case Calculation("-", (first, Query(Until()))):
+            return first == ONE
+    return False
+
+
+def _is_roughly_sampled(operand: Answer) -> bool:
+    """Whether it has a confidence interval that is worth showing, though it may get no narrower."""
+    running, bounds = operand.extremes[0], outer(operand)
+    return running.is_sampled and not running.open_choice and bounds.is_finite and 2 * bounds.width <= bounds.size
+
+
+def _divides_rates(part: Calculation) -> bool:
+    match part:
+        case Calculation("/", (Query(LongRun()) as above, Query(LongRun(reward)) as below)):
+            return bool(reward.items) and above.adversary == below.adversary
+    return False

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
-from saserver.checking.answers import Answer, heading
+from saserver.checking.answers import Answer
 from saserver.checking.evaluation import Evaluation
 from saserver.checking.nested import running_bounds
 from saserver.checking.planner import joined
@@ -29,7 +29,6 @@ class Inquiry:
     ) -> None:
         assert not isinstance(checked.formula, Search)
         self._model, self._property, self._options, self.context = model, checked, options, context
-        self._is_compared = is_compared
         initially = cache(self._holds_initially)
         self.evaluation = Evaluation(checked.formula, options, self._running_bounds, initially, is_compared)
 
@@ -50,14 +49,12 @@ class Inquiry:
     def result(self, timed_out: bool) -> Result:
         evaluation, model = self.evaluation, self._model
         records = {answer: answer.record(model.is_rounded, model.unit) for answer in evaluation.all_answers}
-        for answer in evaluation.all_answers if evaluation.calculators or self._is_compared else ():
-            records[answer] = replace(records[answer], formula=heading(answer.query))
-        is_done = evaluation.is_done
+        is_done, listed = evaluation.is_done, [records[it] for it in records if it not in evaluation.ratios.values()]
         return Result(
             name=self._property.name,
             verdict=VERDICTS[evaluation.truth] if evaluation.is_claim else None,
-            probabilities=tuple(record for record in records.values() if isinstance(record, Probability)),
-            values=tuple(record for record in records.values() if not isinstance(record, Probability)),
+            probabilities=tuple(record for record in listed if isinstance(record, Probability)),
+            values=tuple(record for record in listed if not isinstance(record, Probability)),
             calculated=tuple(dict.fromkeys(self._calculated(records))),
             precise=is_done or evaluation.is_precise,
             reason=None if is_done else self.reason(timed_out),
@@ -89,7 +86,8 @@ class Inquiry:
         """Why the claim is undecided, or the bounds are not narrower."""
         options, evaluation = self._options, self.evaluation
         is_open = evaluation.is_open
-        answers = (answer for answer in evaluation.all_answers if answer.truth is None or not is_open)
+        operands = (operand for each in evaluation.calculators for operand in each.operands)
+        answers = (it for it in (*evaluation.answers.values(), *operands) if it.truth is None or not is_open)
         unsettled = [running for answer in answers for running in answer.extremes]
         shortfall = "The threshold lies between the bounds" if is_open else "The precision was not reached"
         if undefined := next(filter(None, (each.why_unbounded for each in evaluation.calculators)), None):
@@ -122,7 +120,7 @@ class Inquiry:
                 if self._model.shows_samples:
                     message += " The adversary does not see the sampled delays. One that does may do better or worse."
                 yield replace(diagnostic("open-choice", capitalised(message), span), choice=choice)
-            if running.is_sampled and self._options.engine == "auto":
+            if running.is_sampled and running.plan.request.options.engine == "auto":
                 cause = joined(running.plan.causes) or "no other engine applies"
                 cause = cause[0].lower() + cause[1:]
                 message = f"The result is a confidence interval from simulation, with no guarantee: {cause}."

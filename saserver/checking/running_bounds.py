@@ -168,6 +168,14 @@ class RunningBounds:
         return qualitative.is_one(plan.graph, measure, plan.request.extreme, plan.context)
 
 
+class GuaranteedBounds(RunningBounds):
+    """For a task that the simulator would misread."""
+
+    def _planned(self) -> Iterator[Finding]:
+        self.open_choice = self.plan.graph.first_choice() if self.plan.graph else None
+        return self.plan.guaranteed()
+
+
 def _common(bounds: tuple[Bound, Bound], estimate: Estimate) -> tuple[Bound, Bound] | None:
     lower, upper = max(estimate.lower, bounds[0]), min(estimate.upper, bounds[1])
     return (lower, upper) if lower <= upper else None

@@ -69,7 +69,7 @@ def _check_file(path: Path, arguments: Namespace, terminal: Terminal | None) -> 
         if terminal:
             remedy = "Give --properties FILE or --formula." if source.is_prism else "Add one, or give --formula."
             terminal.line(f"{path} has no property. {remedy}")
-    for result in _results(model, selected, common.overrides(arguments)):
+    for result in _results(model, selected, dict(source.options)):
         result = replace(result, diagnostics=tuple(source.analysis.sifted(result.diagnostics)))
         add(*result.diagnostics)
         report = replace(report, results=(*report.results, result))

@@ -17,16 +17,18 @@ from saserver.cli.terminal import Terminal
 from saserver.diagnostics import ModelError, error
 from saserver.loading import Selection, Source
 from saserver.model.properties import Model, Property
+from saserver.model.settings import converted
+from saserver.model.units import SUFFIX
 from saserver.options import ENGINES, validated
 from saserver.report.batch import to_json
 
 _COMPANIONS = (".#", "._")  # what Emacs and macOS put beside a file
 _OPTIONS = {
     "engine": ("E", f"one of {', '.join(ENGINES)}"),
-    "delta": ("D", "run once with this time step"),
+    "delta": ("D", "run once with this time step, such as 0.5 or 20ms"),
     "precision": ("P", "the widest error wanted (1e-4; for simulation 0.01)"),
     "relative": ("R", "the widest error wanted, as a share of the probability"),
-    "timeout": ("S", "seconds for each property (60)"),
+    "timeout": ("S", "seconds for each property (60), or a time such as 5min"),
     "depth": ("N", "region: stop after this many steps"),
     "seed": ("N", "simulation: the seed (0)"),
     "runs": ("N", "simulation: do just this many runs"),
@@ -84,9 +86,16 @@ def add_options(parser: ArgumentParser, *names: str) -> None:
         group.add_argument(f"--{name.replace('_', '-')}", metavar=_OPTIONS[name][0], help=_OPTIONS[name][1])
 
 
-def overrides(arguments: Namespace) -> dict[str, object]:
-    given = {name: getattr(arguments, name, None) for name in _OPTIONS}
-    return {name: validated(name, value) for name, value in given.items() if value is not None}
+def overrides(arguments: Namespace, unit: str | None) -> dict[str, object]:
+    """`unit` is the model's."""
+    given = {name: value for name in _OPTIONS if (value := getattr(arguments, name, None)) is not None}
+    return {name: validated(name, value) for name, value in converted(given, unit).items()}
+
+
+def unit_of(source: Source, *texts: str | None) -> str | None:
+    """The model's unit, if one of these texts may carry a unit. It takes an analysis of its own."""
+    is_needed = source.suffix == ".sa" and any(text and re.search(SUFFIX, text) for text in texts)
+    return replace(source, constants={}, options={}).analysis.context.unit if is_needed else None
 
 
 def constants(arguments: Namespace) -> dict[str, str]:
@@ -117,7 +126,8 @@ def model_paths(names: Iterable[str], suffixes: tuple[str, ...] = loading.SUFFIX
 
 def open_source(path: Path, arguments: Namespace) -> Source:
     strict, properties = getattr(arguments, "strict", False), getattr(arguments, "properties", None)
-    return loading.read(path, constants(arguments), overrides(arguments), strict, properties)
+    source = loading.read(path, constants(arguments), {}, strict, properties)
+    return replace(source, options=overrides(arguments, unit_of(source, getattr(arguments, "delta", None))))
 
 
 def selection(source: Source, arguments: Namespace) -> Selection:

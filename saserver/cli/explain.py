@@ -4,6 +4,7 @@ import json
 import sys
 from argparse import ArgumentParser, Namespace
 
+from saserver.checking.plain import plain
 from saserver.cli import common
 from saserver.cli.terminal import Terminal, progress
 from saserver.explain.explanation import explain
@@ -22,7 +23,8 @@ def run(arguments: Namespace) -> int:
     with common.opened(arguments) as (model, properties):
         checked = common.only_one(properties)
         with progress(checked.name) as listener:
-            explanation = explain(model, checked, common.overrides(arguments), listener)
+            overrides = common.overrides(arguments, model.unit)
+            explanation = explain(model, plain(model, checked, "explained", overrides, listener), overrides, listener)
     if arguments.json:
         print(json.dumps(explanation.to_json(), indent=2))
     else:

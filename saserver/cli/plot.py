@@ -17,7 +17,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a .svg, .png or .csv file")
     common.add_selection(parser)
     common.add_constants(parser)
-    parser.add_argument("--until", metavar="TIME", help="the last time shown (the property's bound)")
+    parser.add_argument("--until", metavar="TIME", help="the last time shown, such as 40 or 2s (the property's bound)")
     parser.add_argument("--log", action="store_true", help="use a logarithmic vertical axis")
     parser.add_argument("--tail", action="store_true", help="show 1 minus the probability")
     common.add_options(parser)
@@ -30,7 +30,9 @@ def run(arguments: Namespace) -> int:
     with common.opened(arguments) as (model, properties):
         checked = common.only_one(properties)
         with progress(checked.name) as listener:
-            curve = plot.thinned(checking.curve(model, checked, common.overrides(arguments), listener, arguments.until))
+            curve = plot.thinned(
+                checking.curve(model, checked, common.overrides(arguments, model.unit), listener, arguments.until)
+            )
     if curve.timed_out:
         print("The timeout ran out, so the band is wider than it need be. Raise --timeout.", file=sys.stderr)
     if suffix == ".csv":

@@ -45,11 +45,12 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    values = ranges.grid(common.constants(arguments))
-    if len(values) < len(arguments.const) or not values:
+    given = common.constants(arguments)
+    if len(given) < len(arguments.const) or not given:
         raise error("invalid-call", "Give each constant to sweep once, as in `--const K=1:10 --const r=0.5,3`.")
-    output = _Output(arguments.output, values)
     loader = _Loader(common.open_source(Path(arguments.file), arguments), arguments)
+    values = ranges.grid(given, common.unit_of(loader.source, *given.values()))
+    output = _Output(arguments.output, values, ranges.times(given))
     for name in (arguments.output, arguments.junit):
         common.spare_data(name, loader.source)
     try:
@@ -59,7 +60,7 @@ def run(arguments: Namespace) -> int:
                 output.save()
                 show(now)
 
-            with closing(sweeps.rows(loader, values, common.overrides(arguments), listener)) as rows:
+            with closing(sweeps.rows(loader, values, loader.source.options, listener)) as rows:
                 for row in rows:
                     output.add(loader.sifted(row))
     except ModelError as fault:
@@ -89,7 +90,8 @@ class _Loader:
 class _Output:
     """Saves the table as it grows, so that even a killed sweep leaves its rows. An older file stays until the first."""
 
-    def __init__(self, name: str | None, values: dict[str, tuple[Scalar, ...]]) -> None:
+    def __init__(self, name: str | None, values: dict[str, tuple[Scalar, ...]], times: list[str]) -> None:
+        self._times = times
         self.rows: list[Row] = []
         self.faults: tuple[Diagnostic, ...] = ()  # why the last save failed
         self._path, self._next_save, self._has_news = name and Path(name), 0.0, False
@@ -142,7 +144,7 @@ class _Output:
             return table.csv_text(self.rows)
         from saserver.report import plot, sweep_plot
 
-        return plot.picture(sweep_plot.sweep_figure(self.rows, self._against), self._kind)
+        return plot.picture(sweep_plot.sweep_figure(self.rows, self._against, self._times), self._kind)
 
 
 def _report(output: _Output, loader: _Loader, arguments: Namespace) -> int:

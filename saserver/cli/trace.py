@@ -3,15 +3,19 @@
 import json
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 
 from saserver import runs
+from saserver.checking.plain import plain
 from saserver.checking.properties import options_of
 from saserver.cli import common
 from saserver.cli.terminal import Terminal, progress
 from saserver.diagnostics import error
 from saserver.model.adversaries import UNIFORM, Adversary
 from saserver.model.properties import Model, Property
+from saserver.model.units import exact_time
 from saserver.monitor import Listener
 from saserver.options import Options, exact_number
 from saserver.report import timeline
@@ -31,23 +35,24 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     with common.opened(arguments) as (model, properties), progress("trace") as listener:
         checked = common.only_one(properties) if arguments.property or arguments.formula else None
+        checked = checked and plain(model, checked, "traced", listener=listener)
         found = _trace(model, checked, arguments, listener)
     if arguments.json:
         record = found.to_json() if isinstance(found, runs.Examples) else {}
         if not runs.path_of(checked):
             shown = found.failing or found.passing if isinstance(found, runs.Examples) else found
             record["run"] = shown and shown.to_json()
-        print(json.dumps(record, indent=2))
+        print(json.dumps(record | ({"unit": model.unit} if model.unit else {}), indent=2))
         return 0
     terminal = Terminal(sys.stdout)
     if isinstance(found, runs.Run):
-        _show(terminal, found)
+        _show(terminal, found, model.unit)
         return 0
     for example, style in ((found.passing, "green"), (found.failing, "red")):
         if example:
             verb = "satisfies" if example.satisfies else "violates"
             terminal.line((f"A run that {verb} {found.formula}", f"bold {style}"))
-            _show(terminal, example)
+            _show(terminal, example, model.unit)
             terminal.line()
     if found.note:
         terminal.line((found.note, "bold yellow"))
@@ -57,7 +62,11 @@ def run(arguments: Namespace) -> int:
 def _trace(
     model: Model, checked: Property | None, arguments: Namespace, listener: Listener
 ) -> runs.Run | runs.Examples:
-    overrides, steps, until = common.overrides(arguments), _number(arguments, "steps"), _number(arguments, "until")
+    overrides = common.overrides(arguments, model.unit)
+    steps, until = (
+        _number(arguments, "steps", exact_number),
+        _number(arguments, "until", partial(exact_time, unit=model.unit)),
+    )
     seed = (options_of(checked, overrides) if checked else Options().updated(overrides)).seed
     most_steps = None if steps is None else int(steps)
     if until is not None and runs.path_of(checked):
@@ -70,10 +79,10 @@ def _trace(
     return runs.sample_run(model, adversary, seed, most_steps, until, listener)
 
 
-def _number(arguments: Namespace, flag: str) -> Fraction | None:
+def _number(arguments: Namespace, flag: str, read: Callable[[str], Fraction | None]) -> Fraction | None:
     if (text := getattr(arguments, flag)) is None:
         return None
-    number = exact_number(text)
+    number = read(text)
     if number is None or number <= 0 or (flag == "steps" and number.denominator != 1):
         raise error("invalid-call", f"--{flag} needs a {'whole ' * (flag == 'steps')}number above 0, such as 100.")
     return number
@@ -83,8 +92,8 @@ def _adversary(model: Model, name: str | None) -> Adversary | None:
     return next((each for each in (*model.adversaries, UNIFORM) if each.name == name), None)
 
 
-def _show(terminal: Terminal, shown: runs.Run) -> None:
-    for time, label, effects, clocks in timeline.lines(shown):
+def _show(terminal: Terminal, shown: runs.Run, unit: str | None) -> None:
+    for time, label, effects, clocks in timeline.lines(shown, unit):
         terminal.line("  ", (time, "cyan"), (label, "bold"), effects, (clocks, "dim"))
     if shown.note:
         terminal.line("  ", (shown.note, "italic"))

@@ -60,10 +60,10 @@ def _box(parent: Element, box: Box, centre: Point, size: Size) -> None:
     if not box.lines:
         SubElement(_part(parent, "dot", box.span), "circle", _numbers(cx=x, cy=y, r=_DOT / 2), fill=_FAINT_INK)
         return
-    group = _part(parent, "location missing" if box.is_missing else "location", box.span)
+    group = _part(parent, "location" + " missing" * box.is_missing + " exit" * box.is_exit, box.span)
     outline = {"stroke-dasharray": "4 3"} if box.is_missing else {"stroke-width": "2" if box.is_initial else "1"}
-    frame = _numbers(x=x - width / 2, y=y - height / 2, width=width, height=height, rx=8)
-    SubElement(group, "rect", {**frame, **outline}, fill=_FILL, stroke=_FAINT_INK)
+    frame = _numbers(x=x - width / 2, y=y - height / 2, width=width, height=height, rx=height / 2 if box.is_exit else 8)
+    SubElement(group, "rect", {**frame, **outline}, fill=_PAPER if box.is_exit else _FILL, stroke=_FAINT_INK)
     _lines(group, box.lines, centre, "detail", "name")
     if box.is_initial:
         left, top = x - width / 2, y - height / 2

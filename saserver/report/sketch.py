@@ -1,6 +1,6 @@
 """What a diagram shows, in the model's own words. It is read from the syntax, so a half-typed model has one too."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -23,11 +23,12 @@ class Box:
     span: Span = NOWHERE
     is_initial: bool = False
     is_missing: bool = False  # an edge names it, but nothing declares it
+    is_exit: bool = False  # An instance of a pool ends here.
 
 
 @dataclass
 class Sketch:
-    """One automaton. Copies are drawn once, and edges with the same ends share an arrow."""
+    """One automaton. Copies and the instances of a pool are drawn once, and edges with the same ends share an arrow."""
 
     title: Line | None
     boxes: list[Box] = field(default_factory=list)
@@ -36,21 +37,26 @@ class Sketch:
 
 def sketches(text: str) -> Iterator[Sketch]:
     tree = parse(text)
-    if locations := [node for node in tree.declarations if node.kind == "location"]:
-        yield _Sketcher(tree.source, None).sketch(locations)
+    if any(node.kind == "location" for node in tree.declarations):
+        yield _Sketcher(tree.source).sketch(tree.declarations)
     for automaton in (node for node in tree.declarations if node.kind == "automaton"):
-        name, binder = automaton.child("declared"), automaton.child("binder")
-        title = Line(name.text + (f"[{tree.source[binder.span]}]" if binder else ""), name.span)
-        yield _Sketcher(tree.source, title).sketch([node for node in automaton.statements if node.kind == "location"])
+        yield _Sketcher(tree.source, automaton).sketch(automaton.statements)
 
 
 class _Sketcher:
-    def __init__(self, source: Source, title: Line | None) -> None:
-        self._source, self._sketch = source, Sketch(title)
+    def __init__(self, source: Source, automaton: Node | None = None) -> None:
+        self._source, self._is_pool = source, bool(automaton and automaton.child("pool"))
+        self._sketch = Sketch(self._title(automaton) if automaton else None)
         self._places: dict[str, int] = {}
 
-    def sketch(self, locations: list[Node]) -> Sketch:
-        named = [location for location in locations if location.child("declared")]
+    def sketch(self, members: Sequence[Node]) -> Sketch:
+        named = [node for node in members if node.kind == "location" and node.child("declared")]
+        speeds = {
+            name.text: Line(f"{name.text} at {self._words(speed)}", speed.span)
+            for clock in members
+            if clock.kind == "clock" and (speed := clock.child("speed"))
+            for name in clock.all("declared")
+        }
         for location in named:
             name = location.child("declared")
             notes = [
@@ -58,6 +64,10 @@ class _Sketcher:
                 for node in location.statements
                 if node.kind in ("labels", "set", "keep")
             ]
+            held = (
+                clock.text for node in location.statements if node.kind in ("set", "keep") for clock in node.all("name")
+            )
+            notes += [speeds[clock] for clock in dict.fromkeys(held) if clock in speeds]
             box = Box([Line(name.text, name.span), *notes], name.span, bool(location.child("initial")))
             self._places.setdefault(name.text, self._add(box))
         for source, location in enumerate(named):
@@ -65,6 +75,11 @@ class _Sketcher:
                 if edge.kind == "edge":
                     self._edge(source, edge)
         return self._sketch
+
+    def _title(self, automaton: Node) -> Line:
+        name, indices = automaton.child("declared"), ", ".join(map(self._words, automaton.all("binder")))
+        head = name.text + f"[{indices}]" * bool(indices) + self._words(automaton.child("parameters"))
+        return Line(f"{head} {self._words(automaton.child('pool'))}".rstrip(), name.span)
 
     def _edge(self, source: int, edge: Node) -> None:
         condition = self._words(*(edge.child(kind) for kind in ("clocks", "rate", "guard")))
@@ -84,7 +99,9 @@ class _Sketcher:
             return
         name, stay = destination.child("name"), destination.child("stay")
         if name and name.text not in self._places:
-            self._places[name.text] = self._add(Box([Line(name.text, name.span)], name.span, is_missing=True))
+            is_exit = self._is_pool and name.text == "exit"
+            box = Box([Line(name.text, name.span)], name.span, is_missing=not is_exit, is_exit=is_exit)
+            self._places[name.text] = self._add(box)
         tail = self._words(stay, destination.child("set"), destination.child("updates"))
         lines = self._sketch.arrows.setdefault((start, self._places[name.text] if name else source), [])
         parts = [head, tail] if head and tail else [head or tail]

@@ -1,7 +1,7 @@
 """A sweep's rows as curves with their bands: a panel for each value, against the first constant that varies."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import matplotlib
 import numpy as np
@@ -13,6 +13,7 @@ from saserver.checking.sweeps import Row
 from saserver.diagnostics import error
 from saserver.model.arithmetic import show
 from saserver.numerics.rounding import round_down
+from saserver.report.plot import time_scale
 from saserver.results import Probability, Value
 
 _MOST_PANELS, _MOST_CURVES, _DISTINCT_COLOURS, _MOST_MARKERS = 12, 40, 10, 50
@@ -29,7 +30,8 @@ def require_drawable(curves: int, panels: int) -> None:
         )
 
 
-def sweep_figure(rows: Sequence[Row], against: str | None = None) -> Figure:
+def sweep_figure(rows: Sequence[Row], against: str | None = None, times: Collection[str] = ()) -> Figure:
+    """`times` names the constants that are known to be times."""
     rows = sorted(rows, key=lambda row: row.number)
     names = list(rows[0].constants) if rows else []
     varying = [name for name in names if len({row.constants[name] for row in rows}) > 1]
@@ -37,13 +39,14 @@ def sweep_figure(rows: Sequence[Row], against: str | None = None) -> Figure:
     panels = _panels(rows, against, [name for name in varying if name != against])
     if not panels:
         raise error("invalid-call", "No row of the sweep has a number to draw. Write a .csv file to see why.")
+    unit = next(filter(None, (row.result.unit for row in rows)), None)
     require_drawable(max(map(len, panels.values())), len(panels))
     with matplotlib.rc_context({"text.parse_math": False}):
         drawing = Figure(figsize=(7.5, 0.6 + 3 * len(panels)), layout="constrained")
         for axes, ((name, _), curves) in zip(
             drawing.subplots(len(panels), squeeze=False).flat, panels.items(), strict=True
         ):
-            _draw(axes, name, against, curves)
+            _draw(axes, name, against, curves, unit if against in times else None)
     return drawing
 
 
@@ -62,17 +65,23 @@ def _panels(rows: Sequence[Row], against: str, others: list[str]) -> dict[tuple[
 
 
 def _parts(row: Row) -> tuple[Value, ...]:
-    return (*row.result.probabilities, *row.result.values)
+    return row.result.figures
 
 
-def _draw(axes: Axes, name: str, against: str, curves: dict[str, Points]) -> None:
+def _draw(axes: Axes, name: str, against: str, curves: dict[str, Points], unit: str | None) -> None:
+    """`unit` is that of the constant's values."""
     parts = [part for points in curves.values() for _, part in points if part]
+    tops = [part.upper for part in parts if np.isfinite(part.upper)]
+    x_factor, x_unit = time_scale(max(abs(x) for points in curves.values() for x, _ in points), unit)
+    y_factor, y_unit = time_scale(max(map(abs, tops), default=0), parts[0].unit)
     shades = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
     handles = []
     for number, points in enumerate(curves.values()):
         colour = f"C{number}" if len(curves) <= _DISTINCT_COLOURS else shades[number]
         table = np.array(sorted((x, part.lower, part.upper) if part else (x, np.nan, np.nan) for x, part in points))
-        x, lower, upper = np.where(np.isfinite(table), table, np.nan).T
+        x, lower, upper = (
+            np.where(np.isfinite(table), table, np.nan) * np.array([x_factor, y_factor, y_factor], float)
+        ).T
         is_sparse = len(x) <= _MOST_MARKERS
         axes.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
         if is_sparse:
@@ -80,17 +89,19 @@ def _draw(axes: Axes, name: str, against: str, curves: dict[str, Points]) -> Non
         handles += axes.plot(x, (lower + upper) / 2, color=colour, marker="o" if is_sparse else "", markersize=3.5)
 
     axes.set_title(textwrap.shorten(f"{name}: {parts[0].formula}", 80, placeholder=" …"), loc="left", fontsize=11)
-    quantity = "probability" if isinstance(parts[0], Probability) else "value"
+    quantity = "probability" if isinstance(parts[0], Probability) else f"time ({y_unit})" if y_unit else "value"
     remarks = ["confidence intervals"] * any(not part.guaranteed for part in parts)
-    remarks += ["infinite ones left out"] * any(part.upper == np.inf for part in parts)
-    axes.set(xlabel=against, ylabel="\n".join([quantity, *(f"({remark})" for remark in remarks)]))
-    tops = [part.upper for part in parts if part.upper < np.inf]
+    remarks += ["infinite ones left out"] * (len(tops) < len(parts))
+    axes.set(
+        xlabel=f"{against} ({x_unit})" if x_unit else against,
+        ylabel="\n".join([quantity, *(f"({remark})" for remark in remarks)]),
+    )
     if tops and min(tops) > 0 and max(tops) > 1000 * min(tops):
         axes.set_yscale("log")
         # The default formatter writes mathtext.
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
-    if all(x.is_integer() for points in curves.values() for x, _ in points):
+    if x_factor == 1 and all(x.is_integer() for points in curves.values() for x, _ in points):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if len(curves) > 1:
         columns = -(-len(curves) // 14)

@@ -32,10 +32,15 @@ _DIGITS = 15  # A spreadsheet keeps no more digits.
 
 
 def records(rows: Iterable[Row]) -> list[dict[str, Cell]]:
-    """Returns rows of the constants and then COLUMNS. A constant with a column's name gets the prefix `const `."""
+    """Returns rows of the constants and then COLUMNS. A constant with a column's name gets the prefix `const `.
+
+    If the model names a unit, a last column has it in the rows whose value is a time.
+    """
+    rows = list(rows)
+    columns = (*COLUMNS, "unit") if any(row.result.unit for row in rows) else COLUMNS
     return [
-        {f"const {name}" if name in COLUMNS else name: plain(value) for name, value in row.constants.items()}
-        | dict.fromkeys(COLUMNS)
+        {f"const {name}" if name in columns else name: plain(value) for name, value in row.constants.items()}
+        | dict.fromkeys(columns)
         | _cells(row.result)
         for row in sorted(rows, key=lambda row: row.number)
     ]
@@ -54,11 +59,11 @@ def _cells(result: Result) -> dict[str, Cell]:
     if result.failed:
         return cells | {"verdict": "error"}
     cells |= {"verdict": result.verdict, "guaranteed": result.guaranteed, "precise": result.precise}
-    parts = (*result.probabilities, *result.values)
+    parts = result.figures
     if len(parts) != 1:
         return cells | {"message": " ".join(filter(None, [text.summary(result), result.reason]))}
     part = parts[0]
-    cells |= {"estimate": part.estimate, "engine": part.engine}
+    cells |= {"estimate": part.estimate, "engine": part.engine} | ({"unit": part.unit} if part.unit else {})
     for prefix, bounds in (("", part), ("min_", part.min), ("max_", part.max)):
         if bounds:
             cells[f"{prefix}lower"], cells[f"{prefix}upper"] = _outwards(bounds)
@@ -69,7 +74,7 @@ def _outwards(bounds: Value | ExtremeBounds) -> tuple[float, float]:
     """Returns floats whose shortest decimals still enclose the value."""
     if (
         bounds.exact is not None
-        and bounds.exact < 10**_DIGITS
+        and abs(bounds.exact) < 10**_DIGITS
         and Fraction(f"{float(bounds.exact):.{_DIGITS}g}") == bounds.exact
     ):
         return float(bounds.exact), float(bounds.exact)

@@ -52,10 +52,10 @@ def bounds(part: Value | ExtremeBounds, unit: str | None = None) -> str:
     factor = units.factor(unit, shown := units.readable(max(sizes) if part.exact is None else part.exact, unit))
     if part.exact is not None:
         return f"{exact(part.exact * factor)} {shown}"
-    return f"{interval(_scaled(part.lower, factor, -1), _scaled(part.upper, factor, 1))} {shown}"
+    return f"{interval(scaled(part.lower, factor, -1), scaled(part.upper, factor, 1))} {shown}"
 
 
-def _scaled(end: float, factor: Fraction, side: int) -> float:
+def scaled(end: float, factor: Fraction, side: int) -> float:
     return directed(Fraction(end) * factor, side) if math.isfinite(end) else end
 
 
@@ -186,6 +186,5 @@ def tried(search: SearchRecord) -> Iterator[str]:
 
 
 def _trial(each: Tried) -> str:
-    known = [headline(part) for part in each.figures if part.method != NO_BOUNDS]
-    verdict = each.verdict if known or each.verdict != "undecided" else None
-    return f"{show(each.value)}: {'; '.join(filter(None, [*known, verdict])) or 'no bounds yet'}"
+    known = "; ".join(filter(None, [*map(headline, each.figures), each.verdict]))
+    return f"{show(each.value)}: {known or NO_BOUNDS}"

@@ -1,17 +1,29 @@
 """A run as lines of text: when each step happens, and what it changes."""
 
 from collections.abc import Iterator
+from statistics import median
 
 from rich.cells import cell_len
 
+from saserver.model import units
 from saserver.runs import Change, Entry, Run, Step
 
 _WIDEST_LABEL = 28
 
 
-def lines(run: Run) -> Iterator[tuple[str, str, str, str]]:
-    """Each line in four padded parts: the time, the step, what it changes, and what it does to clocks."""
-    times = _times([*(step.time for step in run.steps), run.end])
+def lines(run: Run, unit: str | None = None) -> Iterator[tuple[str, str, str, str]]:
+    """Each line in four padded parts: the time, the step, what it changes, and what it does to clocks.
+
+    `unit` is the model's. All times are shown in the one that suits the middle of the run.
+    """
+    moments = [*(step.time for step in run.steps), run.end]
+    if unit is None:
+        times = _times(moments)
+    else:
+        shown = units.readable(median([time for time in moments if time] or [0]), unit)
+        times = [
+            f"{time} {shown}" for time in _times([float(f"{it * units.factor(unit, shown):.15g}") for it in moments])
+        ]
     labels = ["(start)", *(_label(step) for step in run.steps[1:])]
     time_width, label_width = max(map(len, times)), min(max(map(cell_len, labels)), _WIDEST_LABEL)
     for step, time, label in zip(run.steps, times, labels, strict=False):
@@ -51,5 +63,5 @@ def _entry(entry: Entry) -> str:
 
 
 def _change(change: Change) -> str:
-    before, after = str(change.before).lower(), str(change.after).lower()
+    before, after = (f"{it:.6g}" if isinstance(it, float) else str(it).lower() for it in (change.before, change.after))
     return f"{change.variable} = {after}" if change.before is None else f"{change.variable}: {before} → {after}"

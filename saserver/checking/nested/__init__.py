@@ -4,6 +4,8 @@
 a state formula. The outer query is then an ordinary one, for any engine.
 """
 
-from saserver.checking.nested.bounds import decided, running_bounds
+from saserver.checking.nested.bounds import decided, require_simulable, running_bounds
+from saserver.checking.nested.brackets import is_nested
+from saserver.checking.nested.next_step import with_flag
 
-__all__ = ["decided", "running_bounds"]
+__all__ = ["decided", "is_nested", "require_simulable", "running_bounds", "with_flag"]

@@ -8,14 +8,17 @@ from itertools import count
 
 from saserver.checking.intervals import between, distance
 from saserver.checking.nested.brackets import Bracket, is_nested
+from saserver.checking.nested.conditions import reads_ranks
 from saserver.checking.nested.next_step import with_flag
 from saserver.checking.planner import Finding
-from saserver.checking.running_bounds import RunningBounds
+from saserver.checking.running_bounds import GuaranteedBounds, RunningBounds
 from saserver.context import Context
+from saserver.diagnostics import error
 from saserver.model.measures import Measure
 from saserver.model.properties import Extreme, Query
 from saserver.monitor import OutOfTime, watched_by
 from saserver.options import Options
+from saserver.statespace.step.observer import interest
 from saserver.statespace.task import Task
 
 
@@ -29,8 +32,20 @@ def running_bounds(
     wants_curve: bool = False,
 ) -> RunningBounds:
     task = with_flag(task) if query.is_next and not is_nested(task.measure) else task
-    kind = _NestedBounds if is_nested(task.measure) else RunningBounds
+    if options.engine == "simulation":
+        require_simulable(task)
+    kind = _NestedBounds if is_nested(task.measure) else GuaranteedBounds if _reads_ranks(task) else RunningBounds
     return kind(task, query, extreme, threshold, options, context, wants_curve)
+
+
+def require_simulable(task: Task) -> None:
+    if _reads_ranks(task):
+        message = "A nested claim depends on the order of a pool's instances, which a simulation cannot read."
+        raise error("unsupported", f"{message} Leave the choice of the engine to `auto`.")
+
+
+def _reads_ranks(task: Task) -> bool:
+    return reads_ranks(task.network, *interest(task.measure).expressions)
 
 
 def decided(task: Task, options: Options, context: Context) -> Measure:

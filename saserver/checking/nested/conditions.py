@@ -1,17 +1,19 @@
 """A set of listed states as a state formula: a decision tree, which may say anything of states that are not listed.
 
-Its tests read a pool's instances by their order of age and never by their slots, which differ from engine to engine.
+Its tests count a pool's instances and never name their slots, which differ from engine to engine. They read the order
+of age only where nothing else tells two states apart, since the simulator keeps no ranks.
 """
 
 from collections.abc import Iterator
 from functools import reduce
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from saserver.model.automata import Network, Pool, Slot
-from saserver.model.expressions import FALSE, At, Constant, Expression, LastAction, Operation, Read
+from saserver.model.expressions import FALSE, At, Constant, Expression, LastAction, Operation, Read, leaves
 from saserver.model.pools import all_slots, occupied
 from saserver.monitor import Monitor
 from saserver.numerics.arrays import Indices, Mask
@@ -19,7 +21,7 @@ from saserver.statespace.step.state import State
 
 _GREEDY_DEPTH = 16  # Deeper tests halve the states, so that the formula stays shallow.
 _WORK_PER_TEST, _WORK_PER_STATE = 40_000, 15
-_COLUMNWISE: dict[str, Any] = {"+": np.add, "*": np.multiply, "=": np.equal}
+_COLUMNWISE: dict[str, Any] = {"+": np.add, "&": np.multiply, "=": np.equal}
 
 
 class _Feature(NamedTuple):
@@ -28,6 +30,7 @@ class _Feature(NamedTuple):
     subject: Expression | int  # a number or a condition, or the index of an automaton for its location
     values: list[int]  # ascending
     places: Indices  # for each state, that of its value
+    is_ranked: bool
 
 
 class Describer:
@@ -44,7 +47,8 @@ class Describer:
             column = self._locations[subject] if isinstance(subject, int) else self._column(subject)
             values, places = np.unique(column, return_inverse=True)
             if len(values) > 1:
-                self._features.append(_Feature(subject, list(map(int, values)), places))
+                is_ranked = not isinstance(subject, int) and reads_ranks(network, subject)
+                self._features.append(_Feature(subject, list(map(int, values)), places, is_ranked))
                 self.kinds = np.unique(self.kinds * len(values) + places, return_inverse=True)[1]
 
     def condition(self, holds: Mask) -> Expression:
@@ -62,20 +66,18 @@ class Describer:
             yield from self._of_pool(pool)
 
     def _of_pool(self, pool: Pool) -> Iterator[Expression]:
-        slots, network = all_slots(pool), self._network
-        locations = sorted(occupied(pool.template, network).locations)
-        counted = [[At(slot.automaton, frozenset({location})) for slot in slots] for location in locations]
-        read = [
-            [Operation("*", (occupied(slot, network), Read(slot.variables[place]))) for slot in slots]
-            for place in range(len(pool.template.variables))
-        ]
-        yield Operation("+", tuple(occupied(slot, network) for slot in slots))
-        yield from (Operation("+", tuple(terms)) for terms in (*counted, *read))
-        for rank in range(pool.size):
-            for terms in (*counted, *read):
-                yield Operation(
-                    "+", tuple(_if_ranked(term, slot, rank) for term, slot in zip(terms, slots, strict=True))
-                )
+        """Yields how many instances there are in each location and of each sort, and then the sort at each rank."""
+        slots, locations = all_slots(pool), occupied(pool.template, self._network).locations
+        columns = ((self._locations[slot.automaton], *self._values[list(slot.variables)]) for slot in slots)
+        sorts = sorted({sort for own in columns for sort in zip(*(each.tolist() for each in own), strict=True)})
+        terms = [[_is_of(slot, *sort) for slot in slots] for sort in sorts if sort[0] in locations]
+        yield Operation("+", tuple(occupied(slot, self._network) for slot in slots))
+        for location in sorted(locations):
+            yield Operation("+", tuple(At(slot.automaton, frozenset({location})) for slot in slots))
+        yield from (Operation("+", tuple(own)) for own in terms if pool.template.variables)
+        for rank, own in product(range(pool.size), terms):
+            ranks = (Operation("=", (Read(slot.rank), Constant(rank))) for slot in slots)
+            yield Operation("+", tuple(Operation("&", pair) for pair in zip(own, ranks, strict=True)))
 
     def _column(self, expression: Expression) -> NDArray[Any]:
         match expression:
@@ -96,7 +98,7 @@ class Describer:
             return Constant(bool(own.all()))
         self._monitor.tick(work=len(features) * (_WORK_PER_TEST + _WORK_PER_STATE * len(states)))
         cuts = [(cut, each) for each in features if (cut := _best_cut(each.places[states], own, depth < _GREEDY_DEPTH))]
-        (*_, place), feature = max(cuts, key=lambda pair: pair[0][:2])
+        (*_, place), feature = max(cuts, key=lambda pair: (not pair[1].is_ranked, *pair[0][:2]))
         is_low, features = feature.places[states] <= place, [each for _, each in cuts]
         low, high = (self._tree(holds, states[side], features, depth + 1) for side in (is_low, ~is_low))
         if isinstance(subject := feature.subject, int):
@@ -124,8 +126,20 @@ def _is(expression: Expression, truth: bool) -> bool:
     return isinstance(expression, Constant) and expression.value is truth
 
 
-def _if_ranked(term: Expression, slot: Slot, rank: int) -> Expression:
-    return Operation("*", (term, Operation("=", (Read(slot.rank), Constant(rank)))))
+def reads_ranks(network: Network, *expressions: Expression) -> bool:
+    ranks = {Read(slot.rank) for pool in network.pools for slot in all_slots(pool)}
+    return bool(ranks) and not ranks.isdisjoint(leaves(*expressions))
+
+
+def _is_of(slot: Slot, location: int, *values: int) -> Expression:
+    equal = (
+        Operation("=", (Read(variable), Constant(it))) for variable, it in zip(slot.variables, values, strict=True)
+    )
+    return (
+        Operation("&", (At(slot.automaton, frozenset({location})), *equal))
+        if values
+        else At(slot.automaton, frozenset({location}))
+    )
 
 
 def _best_cut(places: Indices, holds: Mask, is_greedy: bool) -> tuple[float, int, int] | None:

@@ -15,8 +15,7 @@ from saserver.checking.nested.all_nodes import AllNodes
 from saserver.checking.nested.conditions import Describer
 from saserver.checking.nested.parts import mapped
 from saserver.checking.nested.surveys import survey
-from saserver.checking.planner import Finding
-from saserver.checking.running_bounds import RunningBounds
+from saserver.checking.running_bounds import GuaranteedBounds, RunningBounds
 from saserver.checking.verdicts import Atom
 from saserver.context import Context
 from saserver.model.adversaries import Adversary
@@ -31,14 +30,6 @@ from saserver.statespace.task import Task
 
 _PATIENCE, _GROWTH = 2 * SECOND, 4  # the work before the outer query gets its turn, and the factor for its next turn
 _FIRST_ALLOWANCE = SECOND // 50  # for one state
-
-
-class _OnGraph(RunningBounds):
-    """Guaranteed bounds for a task that brings its graph."""
-
-    def _planned(self) -> Iterator[Finding]:
-        self.open_choice = self.plan.graph.first_choice() if self.plan.graph else None
-        return self.plan.guaranteed()
 
 
 class Judge:
@@ -148,7 +139,7 @@ class Judge:
             graph = self._survey.graphs[query].started_from({node: Fraction(1)})
             task = Task(Network(()), mapped(query.measure, lambda *_: Deadlock()), graph=graph)
             context.tick(work=100 * len(self._survey.graphs[query].targets))
-            return _OnGraph(task, replace(query, measure=task.measure), extreme, threshold, options, context)
+            return GuaranteedBounds(task, replace(query, measure=task.measure), extreme, threshold, options, context)
 
         with closing(Evaluation(self._atom, self._options, new_bounds)) as evaluation:
             while (wanting := evaluation.wanting()) and context.work_done - start <= allowance:

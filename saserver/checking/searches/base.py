@@ -6,7 +6,7 @@ from fractions import Fraction
 from saserver.checking.searches.trials import Means, Trial
 from saserver.model.expressions import Number
 from saserver.numerics.rounding import round_down, round_up
-from saserver.results import Probability, Result, SearchRecord, Tried, Value
+from saserver.results import NO_BOUNDS, Probability, Result, SearchRecord, Tried, Value
 
 
 class Searcher(ABC):
@@ -96,8 +96,15 @@ class Searcher(ABC):
 
 
 def _figures(trial: Trial) -> tuple[Value, ...]:
-    return tuple(part for result in trial.results for part in result.figures)
+    return tuple(part for result in trial.results if _is_begun(result) for part in result.figures)
+
+
+def _is_begun(result: Result) -> bool:
+    """A claim is not checked where the objective alone rules the value out."""
+    parts = (*result.probabilities, *result.values)
+    return not parts or any(part.method != NO_BOUNDS for part in parts)
 
 
 def _tried(trial: Trial) -> Tried:
-    return Tried(trial.value, trial.results[-1].verdict, _figures(trial))
+    last = trial.results[-1]
+    return Tried(trial.value, last.verdict if _is_begun(last) else None, _figures(trial))

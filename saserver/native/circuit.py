@@ -88,6 +88,9 @@ class Circuit:
         self.gates: list[Gate] = []  # by cell
         self.ranges: list[tuple[int, int]] = []
         self.questions: dict[int, Question] = {}
+        self.reals: set[int] = set()  # the cells that hold the bits of a float
+        self.scratch: set[int] = set()
+        self.long_sums: set[int] = set()
         self._known: dict[Gate, int] = {}
         self._conjuncts: dict[Form, list[Form]] = {}
 
@@ -96,6 +99,18 @@ class Circuit:
         self.gates.append(gate)
         self.ranges.append((low, high))
         return len(self.gates) - 1
+
+    def shared(self, gate: Gate, low: int, high: int) -> int:
+        """As `add`, unless an equal gate has a cell already."""
+        if gate not in self._known:
+            self._known[gate] = self.add(gate, low, high)
+        return self._known[gate]
+
+    def scratch_cell(self, low: int, high: int, is_real: bool = False) -> int:
+        """A cell that a kernel writes just before a reading, and that no gate is kept up to date with."""
+        self.scratch.add(cell := self.add(Gate(layout.SUM), low, high))
+        self.reals.update([cell] * is_real)
+        return cell
 
     def range_of(self, form: Form) -> tuple[Number, Number]:
         ends = [sorted((k * self.ranges[cell][0], k * self.ranges[cell][1])) for cell, k in form.terms]
@@ -130,10 +145,10 @@ class Circuit:
             return Form(int(first <= last))
         if len(whole.terms) == 1 and most - least == 1:
             return whole - Form(least) if first == most else Form(most) - whole
-        return of_cell(self._shared(Gate(layout.TEST, self.checked(whole).terms, first, last), 0, 1))
+        return of_cell(self.shared(Gate(layout.TEST, self.checked(whole).terms, first, last), 0, 1))
 
     def equals(self, cell: int, value: int) -> Form:
-        return of_cell(self._shared(Gate(layout.TEST, ((cell, 1),), value, value), 0, 1))
+        return of_cell(self.shared(Gate(layout.TEST, ((cell, 1),), value, value), 0, 1))
 
     def all_of(self, conditions: Iterable[Form]) -> Form:
         parts = self._parts(conditions)
@@ -145,11 +160,11 @@ class Circuit:
     def any_of(self, conditions: Iterable[Form]) -> Form:
         return ~self.all_of(~condition for condition in conditions)
 
-    def enabling(self, condition: Form, group: int) -> None:
+    def enabling(self, condition: Form, owner: int, kind: int = layout.ENABLING) -> int:
         parts = self._parts([condition])
         count = total(parts)
         needed = int(len(parts) - count.constant)
-        self.add(Gate(layout.ENABLING, count.terms, needed, needed, group), 0, 1)
+        return self.add(Gate(kind, count.terms, needed, needed, owner), 0, 1)
 
     def first_test(self, condition: Form, state_cells: int) -> tuple[tuple[int, int, int], Form]:
         """Splits off a part that only bounds one cell of the state: the cell with its bounds, and the other parts."""
@@ -163,7 +178,7 @@ class Circuit:
                     source, sign = gate.terms[0]
                     if source < state_cells and sign == 1:
                         return (source, gate.low, gate.high), self.all_of(others)
-        return (0, -LARGEST, LARGEST), condition
+        return (0, -(2**63), 2**63 - 1), condition
 
     def product(self, left: Form, right: Form) -> Form:
         if not left.terms or not right.terms:
@@ -175,7 +190,7 @@ class Circuit:
         return of_cell(self.cells_product(cells[0], cells[1], min(ends), max(ends))) * (left.unit * right.unit)
 
     def cells_product(self, left: int, right: int, low: int, high: int) -> int:
-        return self._shared(Gate(layout.PRODUCT, ((left, 1), (right, 1))), low, high)
+        return self.shared(Gate(layout.PRODUCT, ((left, 1), (right, 1))), low, high)
 
     def either(self, condition: Form, then: Form, otherwise: Form) -> Form:
         return otherwise + self.product(condition, then - otherwise)
@@ -225,9 +240,4 @@ class Circuit:
 
     def _gate(self, kind: int, form: Form, least: Number, most: Number, divisor: int = 0) -> int:
         """Gates other than tests add `low` to their sum."""
-        return self._shared(Gate(kind, form.terms, int(form.constant), divisor), int(least), int(most))
-
-    def _shared(self, gate: Gate, low: int, high: int) -> int:
-        if gate not in self._known:
-            self._known[gate] = self.add(gate, low, high)
-        return self._known[gate]
+        return self.shared(Gate(kind, form.terms, int(form.constant), divisor), int(least), int(most))

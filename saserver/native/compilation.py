@@ -1,22 +1,22 @@
-"""The entries to the kernels. They are compiled at their first use after an install, and then cached."""
+"""The entry to the kernels. It is compiled at its first use after an install, and then cached."""
 
 import hashlib
 import threading
 from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 from numba.core import event
 
 from saserver.native.kernels.experiments import perform
-from saserver.native.kernels.walk import walk
 from saserver.native.layout import Machine
 from saserver.native.records import OPTIONS, finder
 
 _machine_at = finder(Machine)
 _SIGNATURE = (numba.int64, numba.int64)
+_SHARED = "layout", "records", "linking", "delays"  # the modules that the kernels read
 _compiling = threading.Lock()
 
 
@@ -32,11 +32,6 @@ class _Passes(event.Listener):  # type: ignore[misc]
         pass
 
 
-class Code(NamedTuple):
-    perform: Callable[[int, int], int]  # it takes the machine's address and a command
-    walker: int  # the address of `walk`
-
-
 def compile_entries(entries: Iterable[Any], while_compiling: Callable[[], object]) -> None:
     """Each entry takes two integers. `while_compiling` is called many times a second, unless the cache has the code."""
     with _compiling, event.install_listener("numba:run_pass", _Passes(while_compiling)):
@@ -46,26 +41,23 @@ def compile_entries(entries: Iterable[Any], while_compiling: Callable[[], object
                 entry.disable_compile()
 
 
-def code(while_compiling: Callable[[], object] = lambda: None) -> Code:
-    compile_entries(entries := _entries(), while_compiling)
-    walker = entries[1].overloads[_SIGNATURE]
-    return Code(entries[0], walker.library.get_pointer_to_function(walker.fndesc.llvm_func_name))
+def code(while_compiling: Callable[[], object] = lambda: None) -> Callable[[int, int], int]:
+    """`perform`, which takes the machine's address and a command."""
+    compile_entries([_entry()], while_compiling)
+    return _entry()  # type: ignore[no-any-return]
 
 
 @cache
-def _entries() -> tuple[Any, ...]:
+def _entry() -> Any:
     folder = Path(__file__).parent
-    sources = [folder / "layout.py", folder / "records.py", folder / "delays.py", *sorted(folder.glob("kernels/*.py"))]
+    sources = [*(folder / f"{name}.py" for name in _SHARED), *sorted(folder.glob("kernels/*.py"))]
     version = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
-    # Numba notices changes only to this file and to closures, so the closures hold a digest of the other files.
+    # Numba notices changes only to this file and to closures, so the closure holds a digest of the other files.
     def performer(address: int, command: int) -> int:
         return perform(_machine_at((address,)), command) if version else 0
 
-    def walker(address: int, most_steps: int) -> int:
-        return walk(_machine_at((address,)), most_steps) if version else 0
-
     try:
-        return tuple(numba.njit(cache=True, nogil=True, **OPTIONS)(entry) for entry in (performer, walker))
+        return numba.njit(cache=True, nogil=True, **OPTIONS)(performer)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return tuple(numba.njit(nogil=True, **OPTIONS)(entry) for entry in (performer, walker))
+        return numba.njit(nogil=True, **OPTIONS)(performer)

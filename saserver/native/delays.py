@@ -16,8 +16,9 @@ from saserver.distributions.base import Distribution
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 
-PRIME = 2**31 - 1
-CONTINUOUS = -1  # in place of a residue
+RESIDUE_BITS = 31
+PRIME = 2**RESIDUE_BITS - 1
+CONTINUOUS, ROUNDED = -1, -2  # in place of a residue. A rounded delay was worked out from a real
 LONGEST = 1e300  # infinity stands for a clock that does not run
 _LONGEST_WHOLE = int(LONGEST)
 _ROUNDING = 2.0**-49

@@ -3,35 +3,27 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from ctypes import Structure
-from fractions import Fraction
-from functools import partial
-from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from functools import cache, partial
+from typing import NamedTuple
 
-from saserver import limits
-from saserver.diagnostics import ModelError, error
-from saserver.distributions.base import Distribution
-from saserver.model.automata import Variable
-from saserver.model.expressions import ONE, At, Constant, Deadlock, Expression, LastAction, Operation, Read, leaves
+from saserver.model.expressions import ONE, Deadlock, Expression, Now, Operation, Read, leaves
 from saserver.model.measures import RewardItem
 from saserver.native import layout
-from saserver.native.circuit import NO, YES, Circuit, Form, Gate, of_cell, total
+from saserver.native.checks import ZERO, checked_rate, checked_reward, checked_weights, from_zero
+from saserver.native.circuit import NO, YES, Form, Gate, of_cell
+from saserver.native.clocks import AddressOf, Clocks
+from saserver.native.holders import Holders
 from saserver.native.layout import ALWAYS, NONE
-from saserver.native.translation import FAULTY, Amount, Translator
-from saserver.statespace.reductions.cone_of_influence import watched
+from saserver.native.pools import Pools
+from saserver.native.state import UNNAMED, StateCells
+from saserver.native.tables import Tables
+from saserver.native.translation import Amount, Translator
 from saserver.statespace.step.edges import PreparedBranch, PreparedEdge
 from saserver.statespace.step.observer import interest
-from saserver.statespace.step.state import State
 from saserver.statespace.step.steps import combinations
 from saserver.statespace.step.system import System
 
-LARGEST_VALUE = 2**53  # of a variable
-_UNNAMED = -1  # in the adversary's history
-_ZERO = Constant(0)
-_WITH_EFFECT = layout.ENABLING, layout.COUNTED, layout.WATCHED, layout.RATE
-
-Parties = list[list[PreparedEdge]]  # for each automaton, its edges
+Parties = list[list[PreparedEdge]]  # for each automaton or pool, its edges
 
 
 class Source(NamedTuple):
@@ -44,162 +36,79 @@ class Source(NamedTuple):
 
 
 class FlatModel:
-    """`address_of` gives the address of a stock of delays, for a mass at 0 and the law of the rest.
+    """`system` must be literal.
 
     The last `divisor_items` items of the measure's reward form a second reward, by which a ratio divides the first.
     """
 
-    def __init__(
-        self, system: System, address_of: Callable[[Fraction, Distribution | None], int], divisor_items: int = 0
-    ) -> None:
-        self.system, self.circuit = system, Circuit()
-        self.tables: dict[str, list[Any]] = defaultdict(list)
+    def __init__(self, system: System, address_of: AddressOf, divisor_items: int = 0) -> None:
+        task, self.system, self._network = system.task, system, system.network
+        self._rows = rows = Tables()
+        self.circuit, self.tables = rows.circuit, rows.rows
         self.labels: list[str] = []  # by group
         self.group_of: dict[str | PreparedEdge, int] = {}  # of the steps without a rate, by action or edge
-        self.rated_edges: list[set[PreparedEdge]] = []  # by event
-        self._address_of, self._network = address_of, system.network
-        self._rules = system.task.adversary.rules if system.task.adversary else ()
-        self._interest = interest(system.task.measure)
-        first = len(self._interest.items) - divisor_items
-        self._items, self._divisor = self._interest.items[:first], self._interest.items[first:]
-        self._readings: dict[Amount, int] = {Amount(YES, 1.0): ALWAYS}
+        self.rated_edges: list[set[PreparedEdge]] = []  # by event. A template's edge stands for that of any instance
+        self._rules = task.adversary.rules if task.adversary else ()
         self._branches: dict[PreparedEdge, tuple[int, int]] = {}
-        self._differences: list[tuple[layout.Branch, dict[int, int]]] = []
-        self._faults: list[Form] = []
-        self._lay_out_state()
+        self._faults: dict[Form, list[Form]] = defaultdict(list)  # each with the conditions under which it counts
+        self.cells = cells = StateCells(task, self.circuit)
+        self.initial, self.action, self.expired, self.state_of = (
+            cells.initial,
+            cells.action,
+            cells.expired,
+            cells.state_of,
+        )
+        self.holders = Holders(task, task.each.pool, rows, cells) if task.each and task.each.pool is not None else None
+        asked = interest(task.measure)
+        items = self.holders.common_items if self.holders else asked.items
+        self._items, self._divisor = items[: len(items) - divisor_items], items[len(items) - divisor_items :]
         self.translator = Translator(self.circuit, self._leaf)
-        self._of_steps = Translator(self.circuit, lambda leaf: NO if leaf == Deadlock() else self._leaf(leaf))
+        self._of_steps = Translator(self.circuit, lambda leaf: NO if leaf == Deadlock() else cells.leaf(leaf))
+        self.pools = Pools(system, rows, cells, self.translator)
+        self.clocks = Clocks(system, rows, self.translator, address_of)
+        self._step_rewards, self._crowd = cache(self._rewards_of), cache(self._new_crowd)
         self._add_groups()
         self._add_rules()
-        held = system.synchroniser.held(State(self._initial_locations, ()))
-        self.first_clocks = self._row("branches", layout.Branch(ALWAYS, *[0] * 6, *self._clocks((), (), held)))
-        live = {clock for groups in system.synchroniser.live.values() for group in groups for clock in group}
-        self.tables["laws"] = [self._law(clock) if clock in live else NONE for clock in range(len(system.laws))]
-        self.safe, self.goal = (self._watched(part) for part in (self._interest.safe, self._interest.goal))
-        if system.task.each:
-            self._add_holders()
+        held = system.synchroniser.held(cells.state_of(cells.initial))
+        self.first_clocks = rows.branch(ALWAYS, (), {}, ((), (), held), layout.Turnover(NONE))
+        self.outside = self.pools.add_slots(self.holders.actions if self.holders else {})
+        self.clocks.add(first_pace=len(self._network.clocks) + self.events + 1)
+        self._add_goal(asked.safe, asked.goal)
         self.reward_rate = self._reward(self._items, None, self.translator)
         self.divisor_rate = self._reward(self._divisor, None, self.translator)
         if self.divisor_rate != NONE == self.reward_rate:  # A wait reads the second rate only with the first.
-            self.reward_rate = self._reading(Amount(NO, 1.0))
+            self.reward_rate = rows.reading(NO)
         self.most_reward_rate = sum(self._most(item) for item in self._items if not item.action)
         self.counters = len(self.tables["branches"])
         self.sources, self.divisor_sources = (
             [source for item in items if (source := self._source(item))] for items in (self._items, self._divisor)
         )
-        self.faulty = self.circuit.cell(self.circuit.any_of(self._faults))
-
-    def state_of(self, values: Sequence[int]) -> State:
-        """The state that the cells hold."""
-        return State(
-            tuple(values[self.locations : self.action]),
-            tuple(values[: self.locations]),
-            self._told[values[self.action]],
-            tuple(tuple(values[cell] for cell in cells) for cells in self._history.values()),
-            frozenset(clock for clock in range(len(self._network.clocks)) if values[self.expired + clock]),
-        )
+        faults = [self.circuit.all_of([self.circuit.any_of(places), fault]) for fault, places in self._faults.items()]
+        faults += [*self.clocks.faults, *(self.holders.faults if self.holders else ())]
+        self.faulty = self.circuit.cell(self.circuit.any_of(faults))
 
     def wire(self, watched_cells: Iterable[int]) -> None:
-        """Adds the tables of the circuit. Gates that every step needs are kept up to date, and the rest are not."""
-        circuit, gates = self.circuit, self.circuit.gates
-        cells = {amount: self._single(amount.form) for amount in self._readings}
-        roots = [self.safe, self.goal, self.faulty, *watched_cells, *range(len(self.initial))]
-        roots += [cell for cell, gate in enumerate(gates) if gate.kind in _WITH_EFFECT]
-        rates = self.reward_rate, self.divisor_rate
-        roots += [cells[amount][0] for amount, number in self._readings.items() if number in rates]
-        kept = circuit.needed_by(roots + [cell for cell, gate in enumerate(gates) if not gate.terms], set())
-        readers = defaultdict(list)
-        for cell in sorted(kept):
-            for source, factor in gates[cell].terms:
-                readers[source].append((cell, int(factor)))
-        spans = list(pairwise(accumulate((len(readers[cell]) for cell in range(len(gates))), initial=0)))
-        fields = [(gate.kind, gate.low, gate.high, gate.owner, *span) for gate, span in zip(gates, spans, strict=True)]
-        for cell, gate in enumerate(gates):
-            terms = self._rows("terms", [layout.Term(source, int(factor)) for source, factor in gate.terms])
-            self._row("gates", layout.Gate(*fields[cell], *terms))
-            self._rows("links", [layout.Link(reader, factor, *fields[reader]) for reader, factor in readers[cell]])
-        for branch, differences in self._differences:
-            added = Counter[int]()
-            for cell, difference in differences.items():
-                added.update({reader: factor * difference for reader, factor in readers[cell]})
-            links = [layout.Link(reader, factor, *fields[reader]) for reader, factor in added.items()]
-            branch.readers, branch.readers_end = self._rows("links", links)
-        for write in self.tables["writes"]:
-            write.gates, write.gates_end = self._rows("lists", sorted(circuit.needed_by([write.source], kept)))
-        for amount, (cell, factor, constant) in cells.items():
-            steps = self._rows("lists", sorted(circuit.needed_by([cell], kept)))
-            self._row("readings", layout.Reading(cell, factor, constant, amount.unit, *steps))
-
-    def _single(self, form: Form) -> tuple[int, int, int]:
-        """The form as a cell, its factor and a constant."""
-        if len(form.terms) > 1:
-            return self.circuit.cell(form), 1, 0
-        cell, factor = form.terms[0] if form.terms else (0, 0)
-        return cell, int(factor), int(form.constant)
-
-    def _lay_out_state(self) -> None:
-        network, self.initial = self._network, list[int]()
-
-        def cell(low: int, high: int, initial: int) -> int:
-            self.initial.append(initial)
-            return self.circuit.add(Gate(layout.SUM), low, high)
-
-        for variable in network.variables:
-            if abs(variable.initial) > LARGEST_VALUE:
-                raise too_large(variable)
-            cell(max(variable.low, -LARGEST_VALUE), min(variable.high, LARGEST_VALUE), int(variable.initial))
-        self.locations = len(self.initial)
-        for automaton in network.automata:
-            cell(0, len(automaton.locations) - 1, automaton.initial)
-        self._initial_locations = tuple(self.initial[self.locations :])
-        told = {leaf.action for leaf in leaves(*watched(self.system.task)) if isinstance(leaf, LastAction)}
-        self._told = [None, *sorted(told)]
-        self.action = cell(0, len(told), 0)
-        lengths: dict[int, int] = {}
-        for rule in self._rules:
-            for at in rule.after:
-                lengths[at.automaton] = max(lengths.get(at.automaton, 0), len(rule.after))
-        self._history = {
-            index: [cell(_UNNAMED, len(network.automata[index].locations), _UNNAMED) for _ in range(length)]
-            for index, length in lengths.items()
-        }
-        self.expired = len(self.initial)
-        for _ in network.clocks:
-            cell(0, 1, 0)
-        # A cell for each location lets a move reach only the edges that leave its source and its target.
-        self._flags = [
-            [cell(0, 1, int(place == automaton.initial)) for place in range(len(automaton.locations))]
-            for automaton in network.automata
-        ]
+        self._rows.wire([self.safe, self.goal, self.faulty, *watched_cells], [self.reward_rate, self.divisor_rate])
 
     def _leaf(self, leaf: Expression) -> Form:
-        match leaf:
-            case Read(variable):
-                return of_cell(variable)
-            case At(automaton, places):
-                return self.circuit.within(total(of_cell(self._flags[automaton][p]) for p in places), 1, None)
-            case LastAction(action):
-                return self.circuit.equals(self.action, self._told.index(action))
-        return ~self.circuit.any_of(offer() for offer in self._offered)
+        return ~self.circuit.any_of(offer() for offer in self._offered) if leaf == Deadlock() else self.cells.leaf(leaf)
+
+    def _add_fault(self, fault: Form, where: Form = YES) -> None:
+        if fault != NO:
+            self._faults[fault].append(where)
 
     def _add_groups(self) -> None:
-        synchroniser = self.system.synchroniser
-        sharing: dict[str | PreparedEdge, dict[int, list[PreparedEdge]]] = defaultdict(lambda: defaultdict(list))
-        self._guards: dict[PreparedEdge, Form] = {}
-        for index in synchroniser.active:
-            for source in range(len(self._network.automata[index].locations)):
-                for part in synchroniser.parts(index, source):
-                    holds, fault = self.translator.condition(part.edge.guard)
-                    self._guards[part] = holds
-                    self._faults.append(self.circuit.all_of([self._here(part), fault]))
-                    if holds != NO:
-                        sharing[part.edge.action or part][index].append(part)
         self._offered: list[Callable[[], Form]] = []  # for `deadlock`, if that is read
         instant = []
-        for key, parts_of in sharing.items():
-            partners = sorted(synchroniser.partners.get(key, ()) if isinstance(key, str) else parts_of)
-            listeners = [parts for index, parts in parts_of.items() if index not in partners]
-            ways = [_ways_to_take_part(parts_of[index]) for index in partners]
+        for key, parts_of in self._edges_by_action().items():
+            partners = sorted(self.system.synchroniser.partners.get(key, ()) if isinstance(key, str) else parts_of)
+            ways, listeners = [], []
+            for index in sorted({*parts_of, *partners}):
+                may_listen = index not in partners or index in self.pools.number
+                heard = [part for part in parts_of[index] if may_listen and part.edge.listens]
+                listeners += [heard] * bool(heard)
+                if index in partners:
+                    ways.append(self._ways_to_take_part([part for part in parts_of[index] if part not in heard]))
             span = next(part for parts in parts_of.values() for part in parts).edge.span
             for parties in map(list, combinations(ways, span)) if partners else ():
                 if any(parts[0].has_rate for parts in parties):
@@ -208,15 +117,41 @@ class FlatModel:
                     instant.append((key, parties, listeners))
         self.events = len(self.labels)
         for key, parties, listeners in instant:
-            self.group_of[key] = len(self.labels)
+            names: Sequence[str | PreparedEdge] = [key] if isinstance(key, str) else self.pools.copies(key)
+            self.group_of |= dict.fromkeys(names, len(self.labels))
             self.circuit.enabling(self._can_step(parties, self._ready), len(self.labels))
-            self._offered.append(partial(self._can_step, parties, self._holds))
+            self._offered.append(partial(self._can_step, parties, self._may_get_ready))
             self._add_group(parties, listeners, NONE)
 
+    def _edges_by_action(self) -> dict[str | PreparedEdge, dict[int, list[PreparedEdge]]]:
+        """And then by automaton. An edge without an action is its own key, and a pool's template stands for it."""
+        synchroniser = self.system.synchroniser
+        sharing: dict[str | PreparedEdge, dict[int, list[PreparedEdge]]] = defaultdict(lambda: defaultdict(list))
+        self._guards: dict[PreparedEdge, Form] = {}
+        for index in (index for index in synchroniser.active if index not in self.pools.row):
+            for source in range(len(self._network.automata[index].locations)):
+                for part in synchroniser.parts(index, source):
+                    for copy in (copies := self.pools.copies(part)):
+                        self._guards[copy], fault = self.translator.condition(copy.edge.guard)
+                        self._add_fault(fault, self._here(copy))
+                    if self._guards[copies[0]] != NO:
+                        sharing[part.edge.action or part][index].append(part)
+        return sharing
+
+    def _ways_to_take_part(self, parts: list[PreparedEdge]) -> Parties:
+        """By one edge with a rate, or by any of those without. Instances with different rates have an event each."""
+        pools, plain = self.pools, [part for part in parts if not part.has_rate]
+        rated = (part for part in parts if part.has_rate)
+        kinds = (
+            [part] if pools.is_template(part) and pools.is_one_event(part) else pools.copies(part) for part in rated
+        )
+        return [[part] for copies in kinds for part in copies] + [plain] * bool(plain)
+
     def _add_event(self, parties: Parties, listeners: Parties) -> None:
-        circuit = self.circuit
-        rates = [_checked_rate(parts[0].edge.rate or _ZERO) for parts in parties if parts[0].has_rate]
-        rate, unit = self.translator.amount(Operation("*", tuple(rates)) if len(rates) > 1 else rates[0])
+        circuit, pools, rated = self.circuit, self.pools, [parts[0] for parts in parties if parts[0].has_rate]
+        factors = [checked_rate(pools.copies(part)[0].edge.rate or ZERO) for part in rated]
+        factors += [Read(circuit.cell(pools.rosters([part])[0].count)) for part in rated if pools.is_template(part)]
+        rate, unit = self.translator.amount(Operation("*", tuple(factors)) if len(factors) > 1 else factors[0])
         is_ready = self._can_step(parties, self._ready)
         cell = circuit.cell(rate)
         low, high = circuit.ranges[cell]
@@ -226,146 +161,172 @@ class FlatModel:
         else:
             current = of_cell(circuit.cells_product(circuit.cell(is_ready), cell, min(low, 0), high))
         if low < 0:
-            self._faults.append(circuit.all_of([self._can_step(parties, self._holds), circuit.equals(cell, -1)]))
-        self._offered.append(lambda: circuit.all_of([self._can_step(parties, self._holds), ~circuit.equals(cell, 0)]))
-        self.rated_edges.append({parts[0] for parts in parties if parts[0].has_rate})
+            self._add_fault(circuit.equals(cell, -1), self._can_step(parties, self._holds))
+        self._offered.append(
+            lambda: circuit.all_of([self._can_step(parties, self._may_get_ready), ~circuit.equals(cell, 0)])
+        )
+        self.rated_edges.append(set(rated))
         timer = len(self._network.clocks) + len(self.labels)
         timed = circuit.add(Gate(layout.RATE, current.terms, int(current.constant), 0, timer), 0, 0)
-        self._add_group(parties, listeners, self._reading(Amount(of_cell(timed), unit)))
+        self._add_group(parties, listeners, self._rows.reading(Amount(of_cell(timed), unit)))
 
     def _add_group(self, parties: Parties, listeners: Parties, rate: int) -> None:
-        first, rows = parties[0][0], []
-        crowded = [max(Counter(part.source for part in parts).values()) > 1 for parts in (*parties, *listeners)]
-        for place, parts in enumerate((*parties, *listeners)):
-            is_optional = place >= len(parties)
-            edges = [self._edge(part, is_optional or crowded[place]) for part in parts]
-            rows.append(layout.Party(self.locations + parts[0].automaton, is_optional, *self._rows("edges", edges)))
-        action = first.edge.action
-        told = self._told.index(action) if action in self._told else 0
-        reward, divisor = (
-            self._reward(items, action, self._of_steps) if action else NONE for items in (self._items, self._divisor)
+        rows, pools, first, everyone = self._rows, self.pools, parties[0][0], [*parties, *listeners]
+        plain, crowds = [], []
+        taken_from = {pools.number.get(parts[0].automaton) for parts in parties}
+        for place, parts in enumerate(everyone):
+            if (pool := pools.number.get(parts[0].automaton)) is None:
+                plain.append(self._party(place >= len(parties), parts))
+            elif place >= len(parties):
+                crowds.append(self._crowd(tuple(parts), layout.OTHERS if pool in taken_from else layout.ALL))
+            else:
+                role = layout.OLDEST if not parts[0].has_rate else layout.ANY
+                crowds.append(self._crowd(tuple(parts), role if pools.is_template(parts[0]) else layout.NAMED))
+        action, told = first.edge.action, self.cells.told
+        is_lone = len(everyone) == len(parties[0]) == 1 and [branch.weight for branch in first.edge.branches] == [ONE]
+        group = layout.Group(
+            *rows.extend("parties", plain),
+            is_single=not any(map(_is_crowded, everyone)),
+            may_conflict=_may_conflict(everyone + [parts for parts in listeners if pools.is_template(parts[0])]),
+            action=told.index(action) if action in told else 0,
+            rate=rate,
+            branch=self._branches[first][0] if is_lone and plain else NONE,
+            is_item=bool((each := self.system.task.each) and action in each.actions),
         )
-        is_item = bool((each := self.system.task.each) and action in each.actions)
-        is_lone = len(rows) == len(parties[0]) == 1 and [branch.weight for branch in first.edge.branches] == [ONE]
-        only = self._branches[first][0] if is_lone else NONE
-        flags = not any(crowded), _may_conflict([*parties, *listeners])
-        fields = *flags, told, reward, rate, only, divisor, is_item
-        self._row("groups", layout.Group(*self._rows("parties", rows), *fields))
+        group.reward, group.divisor, group.earnings = self._step_rewards(action)
+        group.crowds, group.crowds_end = rows.extend("crowds", crowds)
+        branches = [branch for parts in everyone for part in parts for branch in part.edge.branches]
+        real_updates = (it.value for each in branches for it in each.updates if it.variable in self.circuit.reals)
+        group.reads_now = Now() in leaves(*real_updates)
+        is_told = bool(self.holders and self.holders.actions) or group.earnings != NONE
+        group.turns_over = is_told or any(pools.turns_over(part) for parts in everyone for part in parts)
+        group.pays_all = bool(self.holders and action not in self.holders.own_actions)
+        rows.add("groups", group)
         self.labels.append(first.label)
 
+    def _rewards_of(self, action: str | None) -> tuple[int, int, int]:
+        if action is None:
+            return NONE, NONE, NONE
+        reward, divisor = (self._reward(items, action, self._of_steps) for items in (self._items, self._divisor))
+        return reward, divisor, self.holders.earnings(action, self._of_steps) if self.holders else NONE
+
+    def _party(self, is_optional: bool, parts: list[PreparedEdge]) -> layout.Party:
+        is_in_doubt = is_optional or _is_crowded(parts)
+        edges = self._rows.extend("edges", [self._edge(part, is_in_doubt) for part in parts])
+        return layout.Party(self.cells.locations + parts[0].automaton, is_optional, *edges)
+
+    def _new_crowd(self, parts: tuple[PreparedEdge, ...], role: int) -> layout.Crowd:
+        return self.pools.crowd(
+            parts, role, lambda own: self._rows.add("parties", self._party(role >= layout.OTHERS, own))
+        )
+
     def _here(self, part: PreparedEdge) -> Form:
-        return of_cell(self._flags[part.automaton][part.source])
+        return of_cell(self.cells.flags[part.automaton][part.source])
 
-    def _holds(self, part: PreparedEdge) -> Form:
-        return self.circuit.all_of([self._here(part), self._guards[part]])
+    def _holds(self, parts: list[PreparedEdge], needs: Callable[[int], Form] = lambda _: YES) -> Form:
+        """Whether the guard of one of the edges does, and each of its clocks has what it `needs`."""
+        return self.circuit.any_of(
+            self.circuit.all_of([self._here(copy), self._guards[copy], *map(needs, copy.clocks)])
+            for part in parts
+            for copy in self.pools.copies(part)
+        )
 
-    def _awaited(self, part: PreparedEdge) -> list[Form]:
-        return [self._guards[part], *(of_cell(self.expired + clock) for clock in part.clocks)]
+    def _may_get_ready(self, parts: list[PreparedEdge]) -> Form:
+        return self._holds(
+            parts, lambda clock: self.circuit.any_of([self._has_expired(clock), ~self.clocks.is_paused(clock)])
+        )
 
-    def _ready(self, part: PreparedEdge) -> Form:
-        return self.circuit.all_of([self._here(part), *self._awaited(part)])
+    def _has_expired(self, clock: int) -> Form:
+        return of_cell(self.expired + clock)
 
-    def _can_step(self, parties: Parties, is_ready: Callable[[PreparedEdge], Form]) -> Form:
-        """Each automaton has an edge, and not all of them only listen."""
+    def _ready(self, parts: list[PreparedEdge]) -> Form:
         circuit = self.circuit
-        needs = [circuit.any_of(map(is_ready, parts)) for parts in parties]
+        if not parts or not self.pools.is_template(parts[0]):
+            return self._holds(parts, self._has_expired)
+        rosters = self.pools.rosters(parts)
+        return circuit.any_of(circuit.all_of([it.shared, circuit.within(it.count, 1, None)]) for it in rosters)
+
+    def _can_step(self, parties: Parties, is_ready: Callable[[list[PreparedEdge]], Form]) -> Form:
+        """Each automaton has an edge, and not all of them only listen."""
+        needs = list(map(is_ready, parties))
         if all(any(part.edge.listens for part in parts) for parts in parties):
-            needs.append(circuit.any_of(is_ready(part) for parts in parties for part in parts if not part.edge.listens))
-        return circuit.all_of(needs)
+            needs.append(is_ready([part for parts in parties for part in parts if not part.edge.listens]))
+        return self.circuit.all_of(needs)
 
     def _edge(self, part: PreparedEdge, is_in_doubt: bool) -> layout.Edge:
         if part not in self._branches:
-            weights = _checked_weights([branch.weight for branch in part.edge.branches])
+            written = [branch.weight for branch in part.edge.branches]
+            weights = checked_weights(written, are_rounded=any(map(self.translator.is_real, written)))
             rows = [self._branch(part, *pair) for pair in zip(part.branches, weights, strict=True)]
-            self._branches[part] = self._rows("branches", rows)
-        ready = self.circuit.all_of(self._awaited(part)) if is_in_doubt else YES
+            self._branches[part] = rows[0], rows[-1] + 1
+        ready = self.circuit.all_of([self._guards[part], *map(self._has_expired, part.clocks)]) if is_in_doubt else YES
         test, others = self.circuit.first_test(ready, len(self.initial))
-        return layout.Edge(
-            part.source, *test, self._reading(Amount(others, 1.0)), part.edge.listens, *self._branches[part]
-        )
+        return layout.Edge(part.source, *test, self._rows.reading(others), part.edge.listens, *self._branches[part])
 
-    def _branch(self, part: PreparedEdge, branch: PreparedBranch, weight: Expression) -> layout.Branch:
-        known = {self.expired + clock: (1, 0) for clock in sorted(branch.ends & part.clocks)}  # before and after
-        if branch.target != part.source:
-            flags, location = self._flags[part.automaton], self.locations + part.automaton
-            known |= {flags[branch.target]: (0, 1), flags[part.source]: (1, 0), location: (part.source, branch.target)}
-        changes = [layout.Term(cell, after) for cell, (_, after) in known.items()]
-        writes = [
-            layout.Write(cell, *self.circuit.ranges[cell], *self._single(form))
-            for cell, form in self._updates(part, branch)
-        ]
-        rows = (*self._rows("writes", writes), *self._rows("terms", changes), 0, 0)
-        clocks = self._clocks(branch.ends - part.clocks, branch.ends - branch.sets - part.clocks, branch.sets)
-        row = layout.Branch(self._reading(self.translator.amount(weight)), *rows, *clocks)
-        self._differences.append((row, {cell: after - before for cell, (before, after) in known.items()}))
-        return row
-
-    def _clocks(self, *lists: Iterable[int]) -> list[int]:
-        return [*(self._rows("lists", sorted(clocks))[0] for clocks in lists), len(self.tables["lists"])]
+    def _branch(self, part: PreparedEdge, branch: PreparedBranch, weight: Expression) -> int:
+        known = {self.expired + clock: (1, 0) for clock in sorted(branch.ends & part.clocks)}
+        known |= self.cells.move(part.automaton, part.source, branch.target)
+        clocks = branch.ends - part.clocks, branch.ends - branch.sets - part.clocks, branch.sets
+        reading, turnover = self._rows.reading(self.translator.amount(weight)), self.pools.turnover(part, branch)
+        return self._rows.branch(reading, self._updates(part, branch), known, clocks, turnover)
 
     def _updates(self, part: PreparedEdge, branch: PreparedBranch) -> Iterator[tuple[int, Form]]:
-        for variable, _, _, update in branch.writes:
-            yield variable, self.translator.whole(update.value, *self.circuit.ranges[variable])
-        if branch.enters and (history := self._history.get(part.automaton)):
+        for variable, _, declared, update in branch.writes:
+            if declared.is_real:
+                yield variable, of_cell(self.translator.real(update.value))
+            else:
+                yield variable, self.translator.whole(update.value, *self.circuit.ranges[variable])
+        if branch.enters and (history := self.cells.history.get(part.automaton)):
             named = (at for rule in self._rules for at in rule.after if at.automaton == part.automaton)
-            left = part.source if any(part.source in at.locations for at in named) else _UNNAMED
+            left = part.source if any(part.source in at.locations for at in named) else UNNAMED
             yield from zip(history, [*map(of_cell, history[1:]), Form(left)], strict=True)
 
     def _add_rules(self) -> None:
-        circuit = self.circuit
+        circuit, rows, history = self.circuit, self._rows, self.cells.history
         for rule in self._rules:
             holds, fault = self._of_steps.condition(rule.guard)
             follows = [
-                circuit.any_of(circuit.within(of_cell(self._history[at.automaton][age]), p, p) for p in at.locations)
+                circuit.any_of(circuit.within(of_cell(history[at.automaton][age]), p, p) for p in at.locations)
                 for age, at in enumerate(rule.after, -len(rule.after))
             ]
             guard = circuit.either(fault, Form(-1), circuit.all_of([holds, *follows]))
-            weights = [self._reading(self._of_steps.amount(_from_zero(weight))) for weight in rule.weights or ()]
+            weights = [rows.reading(self._of_steps.amount(from_zero(weight))) for weight in rule.weights or ()]
             options = [
                 layout.Option(self.group_of[action], weights[place] if weights else NONE)
                 for place, action in enumerate(rule.actions)
                 if action in self.group_of
             ]
-            self._row("rules", layout.Rule(self._reading(Amount(guard, 1.0)), *self._rows("options", options)))
+            rows.add("rules", layout.Rule(rows.reading(guard), *rows.extend("options", options)))
 
-    def _law(self, clock: int) -> int:
-        law = self.system.laws[clock]
-        cells = {leaf.variable for leaf in law.inputs if isinstance(leaf, Read)}
-        cells |= {self.locations + leaf.automaton for leaf in law.inputs if isinstance(leaf, At)}
-
-        def address(values: tuple[int, ...]) -> int:
-            known = dict(zip(sorted(cells), values, strict=True))
-            try:
-                return self._address_of(*law.split(self.state_of([known.get(*it) for it in enumerate(self.initial)])))
-            except ModelError:
-                return -1
-
-        form = of_cell(self.circuit.asked(sorted(cells), address, 0)) if cells else Form(address(()))
-        return self._reading(Amount(form, 1.0))
-
-    def _watched(self, condition: Expression) -> int:
-        holds, fault = self.translator.condition(condition)
-        self._faults.append(fault)
-        return self.circuit.cell(holds)
-
-    def _add_holders(self) -> None:
-        """The goal ends an item, and not the run."""
-        status = of_cell(self.safe) * layout.SAFE + of_cell(self.goal) * layout.GOAL
-        watched = self.circuit.add(Gate(layout.WATCHED, status.terms), 0, layout.SAFE + layout.GOAL)
-        self._row("holders", layout.Holder(watched, NONE, NONE))
-        self.safe, self.goal = self.circuit.cell(YES), self.circuit.cell(NO)
+    def _add_goal(self, safe: Expression, goal: Expression) -> None:
+        """For an `each`, the goal ends an item, and not the run."""
+        circuit = self.circuit
+        self.safe, self.goal = circuit.cell(YES), circuit.cell(NO)
+        if self.holders:
+            self.holders.add(self.translator)
+            return
+        values = [self.translator.condition(part) for part in (safe, goal)]
+        for value in values:
+            self._add_fault(value.fault)
+        cells = [circuit.cell(value.form) for value in values]
+        if self.system.task.each:
+            status = of_cell(cells[0]) * layout.SAFE + of_cell(cells[1]) * layout.GOAL
+            watched = circuit.add(Gate(layout.WATCHED, status.terms), 0, layout.SAFE + layout.GOAL)
+            self._rows.add("holders", layout.Holder(watched, NONE, NONE))
+        else:
+            self.safe, self.goal = cells
 
     def _reward(self, items: Iterable[RewardItem], action: str | None, translator: Translator) -> int:
-        amounts = tuple(_checked_reward(item) for item in items if item.action == action)
-        return self._reading(translator.amount(Operation("+", amounts))) if amounts else NONE
+        items = [item for item in items if item.action == action]
+        return self._rows.reading(translator.amount(checked_reward(items))) if items else NONE
 
     def _most(self, item: RewardItem) -> float:
-        form, unit = self.translator.amount(_checked_reward(item))
+        form, unit = self.translator.amount(checked_reward([item]))
         return float(self.circuit.range_of(form)[1]) * unit if unit else math.inf
 
     def _source(self, item: RewardItem) -> Source | None:
         """None if it always earns or never does."""
-        earns = Operation("&", (item.guard, Operation(">", (item.value, _ZERO))))
+        earns = Operation("&", (item.guard, Operation(">", (item.value, ZERO))))
         if item.action:
             spans = (span for part, span in self._branches.items() if part.edge.action == item.action)
             rows = [row for span in spans for row in range(*span)]
@@ -378,26 +339,10 @@ class FlatModel:
         self.counters += 1
         return Source(earns, self._most(item), [self.counters - 1], is_step=False)
 
-    def _reading(self, amount: Amount) -> int:
-        return self._readings.setdefault(amount, len(self._readings))
 
-    def _row(self, table: str, row: Structure) -> int:
-        return self._rows(table, [row])[0]
-
-    def _rows(self, table: str, rows: Sequence[Structure | int]) -> tuple[int, int]:
-        self.tables[table] += rows
-        return len(self.tables[table]) - len(rows), len(self.tables[table])
-
-
-def too_large(variable: Variable) -> ModelError:
-    message = f"Simulation holds whole numbers up to 2^53, and `{variable.name}` gets larger. Count in larger units."
-    return error("limit-exceeded", message, variable.span)
-
-
-def _ways_to_take_part(parts: list[PreparedEdge]) -> Parties:
-    """By one edge with a rate, or by any of those without."""
-    plain = [part for part in parts if not part.has_rate]
-    return [[part] for part in parts if part.has_rate] + [plain] * bool(plain)
+def _is_crowded(parts: list[PreparedEdge]) -> bool:
+    """Whether several of the edges leave one location."""
+    return len({part.source for part in parts}) < len(parts)
 
 
 def _may_conflict(parties: Parties) -> bool:
@@ -408,34 +353,3 @@ def _may_conflict(parties: Parties) -> bool:
             most |= Counter(variable for variable, *_ in branch.writes)
         writers += most
     return any(count > 1 for count in writers.values())
-
-
-def _unless(value: Expression, *faults: Expression) -> Expression:
-    return Operation("?", (Operation("|", faults), FAULTY, value))
-
-
-def _from_zero(value: Expression, *faults: Expression) -> Expression:
-    return _unless(value, Operation("<", (value, _ZERO)), *faults)
-
-
-def _is_huge(value: Expression) -> Expression:
-    return Operation(">", (value, Constant(limits.LARGEST)))
-
-
-def _checked_rate(rate: Expression) -> Expression:
-    is_tiny = Operation(
-        "&", (Operation(">", (rate, _ZERO)), Operation("<", (rate, Constant(Fraction(1, limits.LARGEST)))))
-    )
-    return _from_zero(rate, _is_huge(rate), is_tiny)
-
-
-def _checked_weights(weights: list[Expression]) -> list[Expression]:
-    """Weights from 0 up that sum to 1 are at most 1."""
-    if weights == [Constant(1)]:
-        return weights
-    is_unsound = Operation("!=", (Operation("+", tuple(weights)), Constant(1)))
-    return [_from_zero(weights[0], is_unsound), *map(_from_zero, weights[1:])]
-
-
-def _checked_reward(item: RewardItem) -> Expression:
-    return Operation("?", (item.guard, _from_zero(item.value, _is_huge(item.value)), _ZERO))

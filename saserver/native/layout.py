@@ -14,18 +14,33 @@ NONE, FAULT = -1, -2  # in place of a row's number
 # What a gate makes of its sum.
 TEST = 0  # whether it lies from `low` to `high`
 ENABLING = 1  # the same, and while that holds the group `owner` is enabled
-COUNTED = 2  # the same, and `taken` counts its changes in the row `owner`
-SUM = 3
-WATCHED = 4  # the sum, and each change is news of the holder `owner`
-RATE = 5  # the sum, which is the rate of the timer `owner`
-POSITIVE_PART = 6
-QUOTIENT = 7  # by `high`, rounded down
-PRODUCT = 8  # of its two terms' cells
-REMEMBERED = 9  # what Python answered for this sum
-ASKED = 10  # what Python answers now: the terms have too many values for one sum to tell them apart
+ENLISTING = 2  # the same, and while that holds the member `owner` is on its roster
+COUNTED = 3  # the same, and `taken` counts its changes in the row `owner`
+SUM = 4
+WATCHED = 5  # the sum, and each change is news of the holder `owner`
+RATE = 6  # the sum, which is the rate or the speed of the timer `owner`
+POSITIVE_PART = 7
+QUOTIENT = 8  # by `high`, rounded down
+PRODUCT = 9  # of its two terms' cells
+REAL = 10  # the operation `owner` on floats, whose bits its terms' cells hold
+REMEMBERED = 11  # what Python answered for this sum
+ASKED = 12  # what Python answers now: the terms have too many values for one sum to tell them apart
+
+# The operations on floats. SIGN is that of a difference, or NO_SIGN. EITHER takes the first cell where the second is
+# `low`, and else the third.
+ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MODULO, LEAST, GREATEST, FLOOR, EXP, LOG, ROOT = range(12)
+FROM_WHOLE, EITHER, SIGN, TO_WHOLE, TO_AMOUNT = range(12, 17)
+NOT_A_NUMBER, NO_SIGN = 2**63 - 1, 2
+
+# The standard laws that a recipe draws from.
+UNIFORM, EXPONENTIAL, NORMAL, LOG_GAMMA, STOCKED = range(5)
+
+# Which instances of a pool take part in a step: the oldest that is ready, any one of those, or a given one. Or those
+# that listen: all but the one that takes the step, or all.
+OLDEST, ANY, NAMED, OTHERS, ALL = range(5)
 
 # What kernels ask of Python. A question from 0 up is a gate's cell.
-TICK, REFILL, HAZARDS, STATE_FAULT, STEP_FAULT, LAW_FAULT, CHOICE, ZENO, HOPELESS = range(-9, 0)
+LONGEST_YET, TICK, REFILL, HAZARDS, STATE_FAULT, STEP_FAULT, LAW_FAULT, CHOICE, ZENO, HOPELESS = range(-10, 0)
 ANY_STEP, LOST_ANYWAY = NONE, -3  # answers to CHOICE, besides the group that must go first
 
 # How `advance` ends. The first five are also how a run ends.
@@ -40,6 +55,8 @@ PREPARE, BEGIN, ADVANCE, RUNS, LONG_RUNS = range(5)
 
 ALWAYS = 0  # the reading that is 1
 IDLE = 1e305  # a timer that does not run is due later than this
+PAUSED = IDLE / 10  # and a clock with the speed 0 is due later than this
+SLOTS_PER_WORD, MEMBER_BITS = 32, 24
 MEMO_ROWS, LOG_ROWS = 2**16, 2**16
 FIRST_REVIEW, NEVER = 32, 2**61  # in steps
 
@@ -111,6 +128,12 @@ class Group(Structure):
     branch: int  # the only one that its steps can take, or NONE
     divisor: int  # a reading of the second reward, or NONE
     is_item: int  # `each` asks about its steps
+    crowds: int  # those that take the step come before those that listen
+    crowds_end: int
+    reads_now: int
+    turns_over: int  # its steps may concern instances: by an exit, a spawn, or what a holder must know
+    earnings: int  # in `lists`: for each holder, the reading of what its item earns; or NONE
+    pays_all: int  # also the items that take no part
 
 
 @constant_record
@@ -121,6 +144,74 @@ class Party(Structure):
     is_optional: int
     edges: int
     edges_end: int
+
+
+@constant_record
+class Crowd(Structure):
+    """One pool's edges in a group."""
+
+    pool: int
+    role: int
+    parties: int  # plus a slot's row: the party of its instance
+    rosters: int  # in `terms`: where one starts in `rolls`, and the reading that must be 1. For NAMED, the slot
+    rosters_end: int
+
+
+@constant_record
+class Pool(Structure):
+    slots: int
+    size: int
+    roll: int  # in `rolls`: how many instances it has, and then a bit for each occupied slot
+
+
+@constant_record
+class Slot(Structure):
+    pool: int
+    arrival: int  # the branch that leads from the vacant location to the first one
+    variables: int  # in `terms`, with their initial values
+    variables_end: int
+    cells: int  # in `lists`: its part of the state, first what a sampled adversary sees
+    hidden: int
+    cells_end: int
+    holder: int  # or NONE
+    action: int  # the cell of the latest action if its instance took part, or NONE
+    remains: int  # the cells from here on get its variables and that action at an exit
+    last_status: int  # a reading of the holder's status by those cells
+
+
+@constant_record
+class Member(Structure):
+    """A slot as a candidate for one roster. In `rolls`, a roster is its length and then a heap of its members."""
+
+    roster: int
+    slot: int
+
+
+@record
+class Tenant(Structure):
+    """By slot, a link in the ring of a pool's instances. One more for each pool closes the ring."""
+
+    birth: int  # 0 in a vacant slot
+    older: int
+    younger: int
+
+
+@constant_record
+class Turnover(Structure):
+    """By branch, what it does to the pools."""
+
+    slot: int  # whose branch it is, or NONE
+    exits: int
+    place: int  # of its automaton in the file
+    spawns: int
+    spawns_end: int
+
+
+@constant_record
+class Spawn(Structure):
+    pool: int
+    arguments: int  # in `writes`
+    arguments_end: int
 
 
 @constant_record
@@ -160,6 +251,61 @@ class Write(Structure):
     constant: int
     gates: int
     gates_end: int
+
+
+@constant_record
+class Setting(Structure):
+    """How a clock gets its delay. Those of these that it lacks are NONE."""
+
+    law: int  # the reading of its stock's address
+    recipe: int  # which goes before the stock
+    speed: int  # a reading
+    residues: int  # a reading of the residues of the speed's inverse and of the speed, in one word
+
+
+@constant_record
+class Recipe(Structure):
+    is_valid: int  # a reading
+    delay: int  # a reading, with a fault if the draws are rejected
+    residue: int  # of the reading's unit; or CONTINUOUS, or ROUNDED
+    usage: int
+    draws: int
+    draws_end: int
+
+
+@constant_record
+class Draw(Structure):
+    kind: int
+    cell: int
+    argument: int  # the reading of a shape, or the address of a stock
+
+
+@record
+class Usage(Structure):
+    """Of the recipes for one law."""
+
+    count: int
+    longest: float
+
+
+@constant_record
+class Pace(Structure):
+    """The clocks with one speed."""
+
+    clocks: int  # in `lists`
+    clocks_end: int
+
+
+@record
+class Progress(Structure):
+    """Of a clock with a speed. While `speed` is 0, the last three say what it has left."""
+
+    speed: float  # by which its timer is due
+    residue: int  # of that speed
+    drawn: float
+    left: float
+    stamp: int  # or CONTINUOUS, or ROUNDED
+    span: float
 
 
 @constant_record
@@ -215,7 +361,7 @@ class Law(Structure):
 
 @record
 class Timer(Structure):
-    """There is one for each clock, then one for each Markovian event, and last one for the measure's next mark."""
+    """There is one for each clock, each Markovian event, the measure's next mark, and each pace, in this order."""
 
     rest: float  # what rounding took from its time in the queue
     stamp: int
@@ -249,6 +395,8 @@ class Run(Structure):
     stamp: int
     span: float
     origins: int
+    births: int
+    marked: int  # how many slots' cells hold the latest action
     piles_up: int
     phase: int
     steps: int
@@ -286,6 +434,11 @@ class Machine(Structure):
     stale: Table[int]
     timers: Table[Timer]
     queue: Table[Entry]  # the root is at 1, and the timers follow from `leaves` on
+    progress: Table[Progress]
+    tenants: Table[Tenant]
+    rolls: Table[int]
+    seats: Table[int]  # by member: its place in the heap, while it is there
+    marked: Table[int]
     state: int
     size: int
     # The model.
@@ -301,7 +454,24 @@ class Machine(Structure):
     writes: Table[Write]
     rules: Table[Rule]
     options: Table[Option]
-    laws: Table[int]  # by clock: the reading of its law's address
+    settings: Table[Setting]
+    recipes: Table[Recipe]
+    draws_of: Table[Draw]
+    paces: Table[Pace]
+    crowds: Table[Crowd]
+    pools: Table[Pool]
+    slots: Table[Slot]
+    members: Table[Member]
+    turnovers: Table[Turnover]
+    spawns: Table[Spawn]
+    pool_count: int
+    slot_count: int
+    cells_outside: int  # these three are as in a slot, for the rest of the state
+    hidden: int
+    cells_end: int
+    now: int  # the cell from which updates read the time, or NONE
+    tolerance: float  # times with one stamp tie if they differ by no more than this share of their spans
+    rounds: int  # a delay or a speed reads a real
     first_clocks: int  # the branch that sets the clocks of the initial state
     rule_count: int
     is_uniform: int
@@ -311,7 +481,7 @@ class Machine(Structure):
     action: int  # the cell of the latest action
     expired: int  # the cell of the first clock
     clocks: int
-    mark: int  # the last timer. Event i is group i, and has the timer `clocks` + i
+    mark: int  # the last timer that runs. Event i is group i, and has the timer `clocks` + i
     leaves: int
     faulty: int  # a cell: the state has a fault
     # The measure.
@@ -323,13 +493,13 @@ class Machine(Structure):
     reads_last_rate: int  # a run earns only the rate of reward in its last state
     phases: Table[Phase]
     holders: Table[Holder]
+    followed: int  # the pool whose slots the holders are
     follows: int  # while this is 1, `walk` ends with NEWS after each step that brings some
     notices: int  # how many holders have news
     noticed: Table[int]  # which ones
     # The experiment.
     host: int  # the id of the function that answers questions
     address: int  # of this record
-    walker: int  # of the code of `walk`
     seed: int
     draws: int
     strategy: int  # if not 0, it picks the adversary that makes open choices
@@ -346,7 +516,10 @@ class Machine(Structure):
     warm_up: float  # its mean length
     early_shake: int  # the most steps that are shaken at the start of a run
     late_shake: int  # and how many between its two stretches
+    prefix: int  # if not 0, a run goes on in several ways after so many steps
+    suffixes: int  # how many
     least_rate: float
+    usages: Table[Usage]
     ends: Table[int]
     results: Table[float]  # two for each run, or four for each stretch of a long one
     finals: Table[int]  # the state at the end of each stretch
@@ -367,6 +540,7 @@ class Machine(Structure):
     earlier_values: Table[int]
     earlier_timers: Table[Timer]
     earlier_queue: Table[Entry]
+    earlier_tenants: Table[Tenant]
     quiet: int  # waits since the latest random number
     memos: Table[Memo]
     log: Table[int]  # the groups of the latest steps
@@ -375,3 +549,7 @@ class Machine(Structure):
     found: Table[int]
     chosen: Table[int]
     shares: Table[float]
+    takers: Table[int]  # by pool, the slot of the instance that takes the step
+    joined: Table[int]  # the parties of the instances that take part
+    barred: Table[int]  # groups that must wait for an older instance
+    arguments: Table[int]  # of the step's spawns

@@ -14,10 +14,12 @@ from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
-from numba.extending import intrinsic, models, register_jitable, register_model
+from numba.extending import intrinsic, models, register_model
+
+from saserver.native.linking import inlined as inlined
+from saserver.native.linking import kernel as kernel
 
 T = TypeVar("T")
-F = TypeVar("F", bound=Callable[..., Any])
 S = TypeVar("S", bound=type[ctypes.Structure])
 
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -57,16 +59,6 @@ def _field_type(kind: Any) -> Any:
 
 def item_of(kind: Any) -> Any:
     return get_args(kind)[0] if get_origin(kind) is Table else kind
-
-
-def kernel(function: F) -> F:
-    """Lets compiled code call the function."""
-    return register_jitable(**OPTIONS)(function)
-
-
-def inlined(function: F) -> F:
-    """As `kernel`, for a function whose call would cost as much as its work."""
-    return register_jitable(forceinline=True, **OPTIONS)(function)
 
 
 class _RecordType(types.Type):  # type: ignore[misc]
@@ -191,18 +183,10 @@ def _call(context: Any, builder: Any, function: Any, *numbers: Any) -> Any:
     return answer
 
 
-def _call_compiled(context: Any, builder: Any, function: Any, *numbers: Any) -> Any:
-    kinds = (types.int64,) * len(numbers)
-    pointer = builder.inttoptr(function, context.call_conv.get_function_type(types.int64, kinds).as_pointer())
-    status, result = context.call_conv.call_function(builder, pointer, types.int64, kinds, numbers)
-    with cgutils.if_unlikely(builder, status.is_error):
-        context.call_conv.return_status_propagate(builder, status)
-    return result
-
-
 _INT = types.int64
 # Each of these takes its arguments as one tuple.
 as_double = _instruction(types.float64(_INT), lambda _, builder, bits: builder.bitcast(bits, ir.DoubleType()))
+as_bits = _instruction(_INT(types.float64), lambda _, builder, number: builder.bitcast(number, _WORD))
+trailing_zeros = _instruction(_INT(_INT), lambda _, builder, bits: builder.cttz(bits, cgutils.true_bit))
 copy_words = _instruction(types.none(_INT, _INT, _INT), _copy)  # to an address, from an address, so many
 call_python = _instruction(_INT(_INT, _INT, _INT), _call)  # by the function's id; its exception ends all kernels
-call_compiled = _instruction(_INT(_INT, _INT, _INT), _call_compiled)  # by its address

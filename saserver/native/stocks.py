@@ -2,15 +2,24 @@
 
 import ctypes
 from collections import Counter
+from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from saserver import distributions
+from saserver.diagnostics import ModelError
 from saserver.distributions.base import Distribution
+from saserver.distributions.composition import split_at_zero
+from saserver.model import automata
+from saserver.model.expressions import Constant, Expression, Time, leaves
 from saserver.native.delays import LONGEST, Floats, as_float, delay_of, residue
-from saserver.native.layout import Law
+from saserver.native.layout import Law, Usage
+from saserver.statespace.step.clocks import ClockLaw
+from saserver.statespace.step.readers import reader
+from saserver.statespace.step.state import State
 
 _FEWEST, _MOST = 64, 4096
 _HAZARDS = np.geomspace(1e-14, 600, 4096)
@@ -57,6 +66,7 @@ class Stocks:
 
     def __init__(self) -> None:
         self.at: dict[int, Stock] = {}
+        self._longest: dict[int, tuple[Usage, automata.Law, State]] = {}
         self._addresses: dict[tuple[Fraction, Distribution | None], int] = {}
 
     def address_of(self, mass_at_zero: Fraction, law: Distribution | None) -> int:
@@ -66,8 +76,13 @@ class Stocks:
             self.at[address] = stock
         return address
 
+    def stand_in(self, usage: Usage, number: int, law: automata.Law, state: State) -> None:
+        """All of a recipe's draws count as draws from its law in this state, where it has given the longest delay."""
+        self._longest[number] = usage, law, state
+
     def empty(self) -> None:
         """What a job draws must not depend on the jobs before it."""
+        self._longest.clear()
         for stock in self.at.values():
             stock.record.uses = stock.record.left = 0
 
@@ -77,7 +92,24 @@ class Stocks:
         for stock in self.at.values():
             if stock.law and stock.record.uses:
                 found[stock.law] += stock.record.uses
+        for usage, law, state in self._longest.values():
+            if built := _roughly(law, state):
+                found[built] += usage.count
         return found
+
+
+def _roughly(law: automata.Law, state: State) -> Distribution | None:
+    """The law in this state. Its numbers keep two digits if that leaves it valid, so that few laws are studied."""
+
+    def value(part: Expression) -> Expression:
+        is_fixed = set(leaves(part)) <= {Time()}
+        return part if is_fixed else Constant(Fraction(f"{float(reader(part)(state)):.2g}"))
+
+    with suppress(ModelError):
+        return split_at_zero(distributions.build(law.mapped(value)))[1]
+    with suppress(ModelError):
+        return ClockLaw(automata.Clock("", law)).split(state)[1]
+    return None
 
 
 @lru_cache(maxsize=256)

@@ -3,8 +3,12 @@
 import numpy as np
 
 from saserver.native import layout
+from saserver.native.kernels.floats import in_floats
+from saserver.native.kernels.rosters import enlist
 from saserver.native.layout import Machine
-from saserver.native.records import as_double, call_python, copy_words, inlined, kernel
+from saserver.native.records import as_bits, as_double, call_python, copy_words, inlined, kernel
+
+NO_CLOCKS, WHOLE_STATE, WITH_TAKERS = range(3)  # what a hash of the state takes in
 
 
 @kernel
@@ -34,11 +38,30 @@ def remembered(m: Machine, question: int, key: int, argument: int) -> int:
 
 
 @kernel
-def fingerprint(m: Machine, cells: int, salt: int) -> int:
-    """A hash of the first cells."""
-    for cell in range(cells):
-        salt = mix(salt, m.values[cell] + 1)
+def _hashed(m: Machine, first: int, end: int, salt: int) -> int:
+    for row in range(first, end):
+        salt = mix(salt, m.values[m.lists[row]] + 1)
     return salt
+
+
+@kernel
+def hash_of_state(m: Machine, salt: int, sight: int) -> int:
+    """Instances count by their age, and not by their slots."""
+    sees_all, sees_takers = sight >= WHOLE_STATE, sight == WITH_TAKERS
+    salt = _hashed(m, m.cells_outside, m.cells_end if sees_all else m.hidden, salt)
+    for pool in range(m.pool_count):
+        number = m.tenants[m.slot_count + pool].younger
+        while number < m.slot_count:
+            slot, salt = m.slots[number], mix(salt, 1 + int(sees_takers and number == m.takers[pool]))
+            salt = _hashed(m, slot.cells, slot.cells_end if sees_all else slot.hidden, salt)
+            number = m.tenants[number].younger
+        salt = mix(salt, 3)
+    return mix(salt, as_bits((m.run.now,))) if sees_all and m.now != layout.NONE else salt
+
+
+@inlined
+def fingerprint(m: Machine, salt: int) -> int:
+    return hash_of_state(m, salt, np.int64(WHOLE_STATE))
 
 
 @kernel
@@ -56,6 +79,8 @@ def output(m: Machine, cell: int, total: int) -> int:
         return total // gate.high
     if kind == layout.PRODUCT:
         return m.values[m.terms[gate.terms].cell] * m.values[m.terms[gate.terms + 1].cell]
+    if kind == layout.REAL:
+        return in_floats(m, gate, total)
     return remembered(m, cell, total, total) if kind == layout.REMEMBERED else ask(m, cell, total)
 
 
@@ -164,6 +189,8 @@ def propagate(m: Machine, waiting: int) -> None:
             elif kind == layout.WATCHED:
                 notice(m, link.owner, layout.CHANGED)
             else:
+                if kind == layout.ENLISTING:
+                    enlist(m, link.owner, new)
                 entry = pending[waiting]
                 entry.difference, entry.readers, entry.readers_end = new - old, link.readers, link.readers_end
                 waiting += 1

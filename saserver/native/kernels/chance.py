@@ -6,7 +6,7 @@ from saserver.native.layout import Law, Machine
 from saserver.native.records import finder, inlined, kernel
 
 law_at = finder(Law)
-_SHAKE_DRAWS, _SHAKE_FACTOR = 4, 8.0
+_SHAKE_FACTOR = 8.0
 
 
 @inlined
@@ -54,18 +54,6 @@ def next_delay(m: Machine, address: int) -> int:
     m.quiet = 0
     law.left -= 1
     return law.left
-
-
-@kernel
-def shaken_delay(m: Machine, address: int, clock: int) -> tuple[float, int]:
-    """For as long as the shake lasts, a clock gets the least of several delays, or the greatest, or the first."""
-    law, leaning = law_at((address,)), (mix(m.shake, clock) >> 1) % 3 - 1
-    delay, residue = -1.0, 0
-    for _ in range(_SHAKE_DRAWS):
-        place = next_delay(m, address)
-        if delay < 0 or leaning * (law.delays[place] - delay) > 0:
-            delay, residue = law.delays[place], law.residues[place]
-    return delay, residue
 
 
 @kernel

@@ -2,10 +2,13 @@
 
 import math
 
+import numpy as np
+
 from saserver.native import layout
-from saserver.native.kernels.cells import fingerprint, mix, read, read_amount, remembered
+from saserver.native.kernels.cells import NO_CLOCKS, WHOLE_STATE, hash_of_state, mix, read, read_amount, remembered
 from saserver.native.kernels.chance import by_shares, uniform, unit_interval
-from saserver.native.kernels.step import count_steps, ready_edges
+from saserver.native.kernels.pools import gather
+from saserver.native.kernels.step import count_steps, party_at, ready_edges
 from saserver.native.layout import ALWAYS, FAULT, NONE, Edge, Group, Machine
 from saserver.native.records import inlined, kernel
 
@@ -45,7 +48,7 @@ def _by_rule(m: Machine) -> int:
 @kernel
 def _opinion(m: Machine) -> int:
     """A number that a sampled adversary goes by. An odd one sees the state, but no clock. An even one sees nothing."""
-    return fingerprint(m, m.expired * (m.strategy & 1), m.strategy)
+    return hash_of_state(m, m.strategy, np.int64(NO_CLOCKS)) if m.strategy & 1 else m.strategy
 
 
 @kernel
@@ -57,8 +60,8 @@ def choose_group(m: Machine, event: int) -> int:
     if group == FAULT:
         return FAULT
     if not m.is_uniform and not m.strategy and (group == NONE or count_steps(m, m.groups[group]) > 1):
-        first = remembered(m, layout.CHOICE, fingerprint(m, m.expired + m.clocks, event), event)
-        if first != layout.ANY_STEP:
+        first = remembered(m, layout.CHOICE, hash_of_state(m, event, WHOLE_STATE + int(event != NONE)), event)
+        if first != layout.ANY_STEP and (first < 0 or _is_enabled(m, first)):
             return first
     if group != NONE:
         return group
@@ -78,10 +81,11 @@ def choose_group(m: Machine, event: int) -> int:
 def choose_branches(m: Machine, group: Group) -> int:
     """Picks one of the group's steps evenly, and draws its branches into `chosen`. Gives their number, or FAULT."""
     count = tries = leading = 0
+    end = group.parties_end + (gather(m, group) if group.crowds != group.crowds_end else 0)
     while not leading:
         count, row = 0, group.parties
-        while row < group.parties_end:
-            party = m.parties[row]
+        while row < end:
+            party = party_at(m, group, row)
             ready = ready_edges(m, party)
             if ready:
                 tries += 1

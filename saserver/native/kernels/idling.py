@@ -7,7 +7,7 @@ the same steps repeat until an untouched timer expires. Brent's method finds the
 from saserver.native.delays import PRIME
 from saserver.native.kernels.cells import save
 from saserver.native.kernels.timers import RESIDUE, enqueue, is_running, later, stamp_after
-from saserver.native.layout import IDLE, Machine
+from saserver.native.layout import IDLE, PAUSED, Machine
 from saserver.native.records import kernel
 
 _MOST_CYCLES = 2.0**52
@@ -20,7 +20,7 @@ def skip_cycles(m: Machine) -> bool:
     first = 2 + (m.size >> 8)  # a larger state takes longer to copy
     if m.quiet > first and m.queue[1].timer == m.earlier_queue[1].timer:
         until = _end_of_repeats(m)
-        if until >= IDLE:
+        if until >= PAUSED / 2:
             return False
         run, earlier = m.run, m.earlier_run
         period = (run.now - earlier.now) + (run.rest - earlier.rest)
@@ -54,6 +54,9 @@ def _end_of_repeats(m: Machine) -> float:
         return 0.0
     for cell in range(m.expired + m.clocks):
         if m.values[cell] != m.earlier_values[cell]:
+            return 0.0
+    for number in range(m.slot_count + m.pool_count):
+        if m.tenants[number].younger != m.earlier_tenants[number].younger:
             return 0.0
     for number in range(m.mark + 1):
         timer = m.timers[number]

@@ -69,11 +69,13 @@ def _age(m: Machine, item: Item) -> float:
 @inlined
 def _side(m: Machine, item: Item, bound: Bound) -> int:
     """The sign of the item's age less the bound."""
-    gap = _age(m, item) - bound.time
-    if abs(gap) > _BLUR * (m.run.span + item.span + bound.time):
-        return 1 if gap > 0 else -1
-    if m.run.stamp == stamp_after(item.stamp, bound.residue):
+    gap, spans = _age(m, item) - bound.time, m.run.span + item.span + bound.time
+    if abs(gap) <= m.tolerance * spans and m.run.stamp == stamp_after(item.stamp, bound.residue):
         return 0
+    if m.rounds and abs(gap) <= _BLUR * m.run.now:  # A delay that was worked out from `now` has its rounding.
+        return 0
+    if abs(gap) > _BLUR * spans:
+        return 1 if gap > 0 else -1
     return _UNSURE if bound.time else 1
 
 

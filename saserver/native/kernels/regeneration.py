@@ -36,6 +36,9 @@ def _is_point(m: Machine, wanted: Regeneration) -> bool:
     for cell in range(wanted.cells):
         if m.values[cell] != wanted.state[cell]:
             return False
+    for slot in range(m.slot_count if wanted.cells else 0):  # The cells leave out the ages, so one order is required.
+        if m.tenants[slot].birth and m.tenants[slot].younger < slot:
+            return False
     for clock in range(m.clocks):
         if wanted.must_be_set[clock] != AT_ANY_TIME and is_running(m, clock):
             steps = 1 if wanted.must_be_set[clock] == BY_THIS_STEP else run.instant_steps

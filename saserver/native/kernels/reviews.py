@@ -2,22 +2,19 @@
 
 from saserver.native import layout
 from saserver.native.kernels.cells import ask, fingerprint, mix
+from saserver.native.kernels.walk import advance as advance
 from saserver.native.layout import FAILED, Machine
-from saserver.native.records import call_compiled, inlined, kernel
-
-
-@inlined
-def advance(m: Machine, most_steps: int) -> int:
-    """Calls `walk` by its address. Called by name, it would be compiled again into every caller, and theirs."""
-    return call_compiled((m.walker, m.address, most_steps))
+from saserver.native.records import kernel
 
 
 @kernel
 def is_hopeless(m: Machine) -> bool:
     """Python goes by the state, and by which clocks were just set. A yes is remembered for this job."""
-    key = fingerprint(m, m.expired + m.clocks, m.seed)
+    key = fingerprint(m, m.seed)
     for clock in range(m.clocks):
         key = mix(key, 1 + int(m.timers[clock].step > m.run.steps - m.run.instant_steps))
+    for number in range(m.slot_count + m.pool_count):  # These tell whose clocks those are.
+        key = mix(key, 1 + m.tenants[number].younger)
     memo = m.memos[key & (layout.MEMO_ROWS - 1)]
     if memo.question != layout.HOPELESS or memo.key != key:
         if ask(m, layout.HOPELESS, 0) != 1:

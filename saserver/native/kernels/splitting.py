@@ -11,7 +11,8 @@ from saserver.native.delays import CONTINUOUS
 from saserver.native.kernels.cells import ask, restore, save
 from saserver.native.kernels.chance import law_at, uniform
 from saserver.native.kernels.reviews import finish
-from saserver.native.kernels.timers import draw_events, is_running, start
+from saserver.native.kernels.speeds import hold, set_aside, update_timers
+from saserver.native.kernels.timers import is_running, start
 from saserver.native.kernels.walk import level
 from saserver.native.layout import Machine
 from saserver.native.records import Table, kernel
@@ -43,7 +44,7 @@ def _redraw(m: Machine, is_forced: int) -> None:
     true law, so the likelihood ratio is at most 2.
     """
     run, count = m.run, 0
-    draw_events(m)
+    update_timers(m)
     for number in range(m.mark):
         if is_running(m, number) and (m.timers[number].law or number >= m.clocks):
             m.found[count] = number
@@ -62,11 +63,16 @@ def _redraw(m: Machine, is_forced: int) -> None:
             start(m, number, hazard / timer.rate, CONTINUOUS)
             continue
         law, age = law_at((timer.law,)), run.now - timer.started
+        has_speed = m.settings[number].speed != layout.NONE
+        if has_speed:
+            age = m.progress[number].drawn - hold(m, number)
         if not law.knots:
             ask(m, layout.HAZARDS, timer.law)
         hazard += _interpolated(age, law.times, law.hazards, law.knots)
         left = _interpolated(hazard, law.hazards, law.times, law.knots) - age
-        if left > 0:
+        if has_speed:
+            set_aside(m, number, age, left if left > 0 else m.progress[number].left, CONTINUOUS)
+        elif left > 0:
             start(m, number, left, CONTINUOUS)
     if is_forced and count:
         run.weight /= 0.5 + 0.5 * ratios / count

@@ -1,6 +1,7 @@
 """The discrete part of a step: which edges can take it, and what their branches write."""
 
 from saserver.native.kernels.cells import announce, assign, read, work_out_listed
+from saserver.native.kernels.pools import gather
 from saserver.native.layout import ALWAYS, FAULT, Group, Machine, Party
 from saserver.native.records import inlined, kernel
 
@@ -21,12 +22,18 @@ def ready_edges(m: Machine, party: Party) -> int:
     return count
 
 
+@inlined
+def party_at(m: Machine, group: Group, row: int) -> Party:
+    """The parties that `gather` has found follow the group's own."""
+    return m.parties[row if row < group.parties_end else m.joined[row - group.parties_end]]
+
+
 @kernel
 def count_steps(m: Machine, group: Group) -> float:
     """Of an enabled group. Edges that all only listen make no step."""
     steps = listening = 1.0
-    for row in range(group.parties, group.parties_end):
-        party = m.parties[row]
+    for row in range(group.parties, group.parties_end + gather(m, group)):
+        party = party_at(m, group, row)
         count = ready_edges(m, party)
         if count:
             passive = count

@@ -2,18 +2,17 @@
 
 A time is the sum of two floats, so a microsecond is as precise in the thousandth year as in the first. A timer also has
 a *stamp*: the latest random instant from which exact delays lead to its expiry, and the residue of their sum. Timers
-tie if their stamps are equal, whatever rounding did to their floats.
+tie if their stamps are equal, whatever rounding did to their floats. A random instant's number is pseudo-random modulo
+the same prime, so stamps can be subtracted and scaled as the times are, which speeds need.
 """
 
-import math
+import numpy as np
 
-from saserver.native.delays import CONTINUOUS, PRIME
-from saserver.native.kernels.cells import assign, read_amount
-from saserver.native.kernels.chance import shaken_rate, uniform
-from saserver.native.layout import BLURRED, IDLE, NOT_YET, Machine
+from saserver.native.delays import CONTINUOUS, PRIME, RESIDUE_BITS, ROUNDED
+from saserver.native.kernels.cells import assign
+from saserver.native.layout import BLURRED, IDLE, NOT_YET, PAUSED, Machine
 from saserver.native.records import inlined, kernel
 
-RESIDUE_BITS = 31
 RESIDUE = (1 << RESIDUE_BITS) - 1
 _LATEST = IDLE / 100
 _BLUR = 2.0**-49  # each exact delay is off by at most 2⁻⁵³ of itself, so a sum of them is too
@@ -64,31 +63,13 @@ def stop(m: Machine, timer: int) -> None:
 def start(m: Machine, number: int, delay: float, residue: int) -> None:
     run, timer = m.run, m.timers[number]
     due, timer.rest = later(run.now, run.rest, delay)
-    if residue == CONTINUOUS:
-        run.origins = (run.origins & RESIDUE) + 1
-        timer.stamp, timer.span = run.origins << RESIDUE_BITS, delay if run.piles_up else due * _REST
+    if residue <= CONTINUOUS:
+        origins = np.uint64(run.origins) * np.uint64(0x5851F42D4C957F2D) + np.uint64(0x14057B7EF767814F)
+        run.origins, timer.stamp = origins, np.int64(origins >> np.uint64(33)) << RESIDUE_BITS  # type: ignore[assignment]
+        timer.span = delay if run.piles_up or residue == ROUNDED else due * _REST
     else:
         timer.stamp, timer.span = stamp_after(run.stamp, residue), run.span + delay
     enqueue(m, number, due)
-
-
-@kernel
-def draw_events(m: Machine) -> None:
-    """Gives each event whose rate has changed a new delay. It has no memory, so the old one is of no account."""
-    run = m.run
-    while run.stale:
-        run.stale -= 1
-        number = m.stale[run.stale]
-        timer, rate = m.timers[number], read_amount(m, m.groups[number - m.clocks].rate)
-        timer.is_stale = 0
-        if rate <= 0:
-            timer.rate = 0.0
-            stop(m, number)
-        elif rate != timer.rate:
-            timer.rate = rate
-            if rate < m.least_rate:
-                m.least_rate = rate
-            start(m, number, -math.log(uniform(m)) / (shaken_rate(m, rate, number) if m.shake else rate), CONTINUOUS)
 
 
 @inlined
@@ -107,8 +88,14 @@ def expire(m: Machine, number: int) -> tuple[int, int]:
         number = m.queue[1].timer
         other = m.timers[number]
         gap = (m.queue[1].due - run.now) + (other.rest - run.rest)
-        if m.queue[1].due >= IDLE or gap > _BLUR * (other.span + run.span) or m.clocks <= number < m.mark:
+        spans = other.span + run.span
+        if m.queue[1].due >= PAUSED or gap > m.tolerance * spans or m.clocks <= number < m.mark:
             return NOT_YET, waiting
         if other.stamp != run.stamp:
-            is_related = run.piles_up or (other.stamp ^ run.stamp) <= RESIDUE
-            return (BLURRED if is_related or gap <= 0 else NOT_YET), waiting
+            if gap > _BLUR * spans:
+                return NOT_YET, waiting
+            if run.piles_up or (other.stamp ^ run.stamp) <= RESIDUE:
+                return BLURRED, waiting
+            # A delay that reads a real has no exact value, so it ties with a time that is within its own rounding.
+            if not m.rounds or gap > _BLUR * min(other.span, run.span):
+                return (BLURRED if gap <= 0 else NOT_YET), waiting

@@ -3,13 +3,16 @@
 from saserver.native import layout
 from saserver.native.delays import CONTINUOUS
 from saserver.native.kernels.cells import ask, assign, notice, propagate, read, read_amount
-from saserver.native.kernels.chance import law_at, next_delay, shaken_delay, uniform
+from saserver.native.kernels.chance import law_at, next_delay, uniform
 from saserver.native.kernels.choices import choose_branches, choose_group
 from saserver.native.kernels.idling import skip_cycles
+from saserver.native.kernels.pools import bar_younger, draw_takers, lift_bars, prepare_turnover, turn_over
+from saserver.native.kernels.recipes import unusual_delay
+from saserver.native.kernels.speeds import set_aside, update_timers
 from saserver.native.kernels.step import write
-from saserver.native.kernels.timers import draw_events, expire, start, stop
-from saserver.native.layout import FAILED, FAULT, FAULTED, IDLE, NONE, NOT_YET, Machine
-from saserver.native.records import inlined
+from saserver.native.kernels.timers import expire, start, stop
+from saserver.native.layout import FAILED, FAULT, FAULTED, NONE, NOT_YET, PAUSED, Machine
+from saserver.native.records import as_bits, inlined, kernel
 
 _WORK_PER_TICK = 2**14
 _LONG_INSTANT = 2**12
@@ -26,22 +29,26 @@ def set_clocks(m: Machine, count: int) -> bool:
         row = branch.sets
         while row < branch.sets_end:
             clock = m.lists[row]
-            address = read(m, m.laws[clock])
+            setting = m.settings[clock]
+            if m.shake or setting.recipe != NONE:
+                delay, residue, address = unusual_delay(m, clock)
+            else:
+                delay, residue, address = 0.0, 0, read(m, setting.law)
+                if address > 0:
+                    law, drawn = law_at((address,)), next_delay(m, address)
+                    delay, residue = law.delays[drawn], law.residues[drawn]
+                    run.piles_up |= law.piles_up
             if address < 0:
                 ask(m, layout.LAW_FAULT, clock)
                 return False
-            law = law_at((address,))
-            if m.shake:
-                delay, residue = shaken_delay(m, address, clock)
-            else:
-                drawn = next_delay(m, address)
-                delay, residue = law.delays[drawn], law.residues[drawn]
-            if delay == 0 and residue == 0:
+            if delay == 0 and residue != CONTINUOUS:
                 stop(m, clock)
                 waiting = assign(m, m.expired + clock, 1, waiting)
             else:
-                run.piles_up |= law.piles_up
-                start(m, clock, delay, residue)
+                if setting.speed == NONE:
+                    start(m, clock, delay, residue)
+                else:
+                    set_aside(m, clock, 0.0, delay, residue)
                 timer = m.timers[clock]
                 timer.started, timer.step, timer.law = run.now, run.steps, address if residue == CONTINUOUS else 0
             row += 1
@@ -53,10 +60,18 @@ def set_clocks(m: Machine, count: int) -> bool:
 @inlined
 def _step(m: Machine, event: int) -> int:
     run = m.run
+    barred = 0
+    if m.pool_count:
+        if event != NONE:
+            draw_takers(m, m.groups[event])
+        elif run.enabled > 1:
+            barred = bar_younger(m)
     number = m.enabled[0] if event == NONE else event
     if (event == NONE and run.enabled > 1) or not m.groups[number].is_single:
         is_even = event == NONE and m.is_even
         number = m.enabled[int(uniform(m) * run.enabled)] if is_even else choose_group(m, event)
+    if barred:
+        lift_bars(m, barred)
     if number == layout.LOST_ANYWAY:
         return FAILED
     waiting = count = FAULT
@@ -68,6 +83,10 @@ def _step(m: Machine, event: int) -> int:
         m.chosen[0], count = group.branch, 1
         if group.branch == NONE:
             count = choose_branches(m, group)
+        if group.reads_now:
+            m.values[m.now], m.quiet = as_bits((run.now,)), 0
+        if group.turns_over and count != FAULT and not prepare_turnover(m, group, count):
+            count = FAULT
         waiting = write(m, group, count) if count != FAULT and reward >= 0 and spent >= 0 else FAULT
     if waiting == FAULT:
         ask(m, layout.STEP_FAULT, event)
@@ -81,6 +100,11 @@ def _step(m: Machine, event: int) -> int:
     if spent:
         run.spent += spent
         run.spent_in_cycle += spent
+    if m.groups[number].turns_over:
+        count = turn_over(m, m.groups[number], count)
+        if count == FAULT:
+            ask(m, layout.STATE_FAULT, 0)
+            return FAULTED
     if m.groups[number].is_item:
         notice(m, 0, layout.CAME)
     return NOT_YET if set_clocks(m, count) else FAULTED
@@ -91,9 +115,9 @@ def _wait(m: Machine) -> tuple[int, int]:
     """Lets time pass until the next timer is due. Gives how that ends the run, and the event that fires or NONE."""
     run = m.run
     if run.stale:
-        draw_events(m)
+        update_timers(m)
     m.quiet += 1
-    if m.queue[1].due >= IDLE or (m.quiet > 1 and not skip_cycles(m)):
+    if m.queue[1].due >= PAUSED or (m.quiet > 1 and not skip_cycles(m)):
         return FAILED, NONE
     number, due = m.queue[1].timer, m.queue[1].due
     timer = m.timers[number]
@@ -126,8 +150,8 @@ def _is_suspect(m: Machine) -> bool:
     return steps >= _LONG_INSTANT + m.cells and steps & (steps - 1) == 0
 
 
-@inlined
-def walk(m: Machine, most_steps: int) -> int:
+@kernel
+def advance(m: Machine, most_steps: int) -> int:
     """Goes on until the run ends, has taken so many steps in all, comes to another level, or has news of items."""
     run = m.run
     while True:

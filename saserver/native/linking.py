@@ -1,0 +1,73 @@
+"""Functions that compiled code can call.
+
+Numba would optimise each function and make machine code of it, with all that it calls, and then do so again for each
+caller. These stay as LLVM's plain code until an entry links them in, which takes a fraction of the time.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+from numba import types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.imputils import lower_builtin
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _Plain(JITCodeLibrary):  # type: ignore[misc]
+    def __init__(self, codegen: Any, name: str) -> None:
+        super().__init__(codegen, name)
+        self.needs: dict[Any, None] = {}  # Each library comes before those that it calls, or LLVM would drop them.
+
+    def add_linking_library(self, library: Any) -> None:
+        self.needs.pop(library, None)
+        self.needs[library] = None
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@cache
+def _compiled(function: Callable[..., Any], arguments: tuple[Any, ...], is_inlined: bool) -> Any:
+    flags, context = compiler.Flags(), cpu_target.target_context
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
+    flags.nrt, flags.error_model, flags.forceinline = False, "numpy", is_inlined
+    library = _Plain(context.codegen(), function.__qualname__)
+    return compiler.compile_extra(cpu_target.typing_context, context, function, arguments, None, flags, {}, library)
+
+
+def _register(function: F, is_inlined: bool) -> F:
+    class Typing(AbstractTemplate):  # type: ignore[misc]
+        key = staticmethod(function)
+
+        def generic(self, arguments: Any, _: Any) -> Any:
+            return _compiled(function, tuple(map(types.unliteral, arguments)), is_inlined).signature
+
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = _compiled(function, signature.args, is_inlined)
+        context.add_linking_libs([result.library, *result.library.needs])
+        return context.call_internal(builder, result.fndesc, signature, values)
+
+    infer_global(function, types.Function(Typing))
+    lower_builtin(function, types.VarArg(types.Any))(call)
+    return function
+
+
+def kernel(function: F) -> F:
+    """Lets compiled code call the function."""
+    return _register(function, is_inlined=False)
+
+
+def inlined(function: F) -> F:
+    """As `kernel`, for a function whose call would cost as much as its work."""
+    return _register(function, is_inlined=True)

@@ -106,7 +106,7 @@ class _Mover:
         return replace(placed, severity=found.severity, notes=self.moved(found.notes))
 
     def moved(self, part: Any) -> Any:
-        kind = type(part)
+        kind: Any = type(part)
         if kind is Span:
             origin = self._origin(part)
             return self._spans.get(origin) or self._spans.setdefault(origin, origin.span)

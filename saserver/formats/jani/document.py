@@ -129,7 +129,7 @@ class Json:
     @property
     def operator(self) -> str | None:
         found: Json | None = self.value.get("op") if type(self.value) is dict else None
-        return found and found.text
+        return found.text if found else None
 
     def walk(self) -> Iterator["Json"]:
         pending = [self]

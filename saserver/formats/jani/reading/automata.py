@@ -11,7 +11,7 @@ from saserver.formats.jani.document import Json
 from saserver.formats.jani.reading.assignments import Footprint, JaniAssignment, executed, read_assignment
 from saserver.formats.jani.reading.expressions import Reader
 from saserver.formats.jani.reading.scopes import Store
-from saserver.formats.jani.reading.selections import selections
+from saserver.formats.jani.reading.selections import Selection, selections
 from saserver.formats.jani.reading.waiting import JaniTimer, Wait, joined, waits
 from saserver.formats.terms import ONE, TRUE, Term, apply
 
@@ -152,7 +152,7 @@ def _destinations(element: Element, edge: Json) -> list[Destination]:
         probability = _probability(reader, given["exp"]) if (given := node.get("probability")) else ONE
         written = [*edge.each("assignments"), *node.each("assignments")]
         destination = Destination(node, element.location(node["location"]), probability)
-        for condition, values in selections(reader, written) if reader.context.may_select else [(TRUE, {})]:
+        for condition, values in selections(reader, written) if reader.context.may_select else [Selection(TRUE, {})]:
             own = replace(reader, selected=values) if values else reader
             destination.assignments = [read_assignment(own, each) for each in written]
             destination.options += [(condition, destination.assignments)] * bool(values)

@@ -52,7 +52,8 @@ def _masses(family: str, arguments: list[Fraction], cuts: list[Fraction]) -> lis
     law, masses = NAMED[family](**dict(zip(names, arguments, strict=True))), []
     if law.atoms:
         raise error("unsupported", "saserver does not support a clamp of a law with one value. Write that value.")
-    for start, end in pairwise([-math.inf, *cuts, math.inf]):
+    ends: list[Fraction | float] = [-math.inf, *cuts, math.inf]
+    for start, end in pairwise(ends):
         start, end = max(start, law.low), min(end, law.high)
         with ctx.workprec(_BITS):
             mass = law.mass(start, end) if start < end else None

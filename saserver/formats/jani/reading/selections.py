@@ -5,7 +5,7 @@ at each whole number, and once between each two of those, since its truth can ch
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise, product
@@ -20,7 +20,7 @@ from saserver.formats.jani.reading.expressions import RELATIONS, Reader, operand
 from saserver.formats.jani.reading.scopes import JaniVariable
 from saserver.formats.terms import Term, literal
 
-_ROUNDINGS = {"floor": math.floor, "ceil": math.ceil, "trc": math.trunc}
+_ROUNDINGS: dict[str, Callable[[Fraction], int]] = {"floor": math.floor, "ceil": math.ceil, "trc": math.trunc}
 _DEEPEST = 50
 _FORM = "Round a bounded one, as in `trc(nondet i: 1 ≤ i ∧ i ≤ N)`."
 

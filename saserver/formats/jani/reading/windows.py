@@ -16,7 +16,7 @@ class Interval(NamedTuple):
 
 def read_interval(reader: Reader, node: Json) -> Interval:
     node.only("lower", "upper", "lower-exclusive", "upper-exclusive")
-    low, high = (end and reader.fixed(end, "a bound") for end in map(node.get, ("lower", "upper")))
+    low, high = (reader.fixed(end, "a bound") if end else None for end in map(node.get, ("lower", "upper")))
     if not low and not high:
         raise node.invalid("A bound needs `lower` or `upper`. Add one.")
     return Interval(low, high, node.flag("lower-exclusive"), node.flag("upper-exclusive"))

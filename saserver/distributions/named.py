@@ -11,7 +11,7 @@ from saserver.distributions.faults import SHAPES, invalid
 from saserver.distributions.gamma import Beta, Gamma
 from saserver.distributions.hazards import Exponential, Pareto, Weibull
 from saserver.distributions.normal import Lognormal, Normal
-from saserver.distributions.piecewise import piecewise
+from saserver.distributions.piecewise import PiecewiseLaw, piecewise
 from saserver.model.arithmetic import OPERATORS, show
 from saserver.numerics import polynomials
 
@@ -46,12 +46,12 @@ def _scale(rate: Fraction | None, name: str, scale: Fraction) -> Fraction:
 
 
 def deterministic(value: Fraction) -> Enclosed:
-    return piecewise([(value, _ONE)])
+    return PiecewiseLaw(((value, _ONE),), ())
 
 
 def uniform(low: Fraction, high: Fraction) -> Enclosed:
     _ordered(low, high)
-    return deterministic(low) if low == high else piecewise(pieces=[Piece(low, high, (_ONE,))])
+    return deterministic(low) if low == high else PiecewiseLaw((), (Piece(low, high, (1 / (high - low),)),))
 
 
 def triangular(low: Fraction, mode: Fraction, high: Fraction) -> Enclosed:

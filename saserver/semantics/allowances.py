@@ -24,11 +24,12 @@ def allowed_codes(tree: SyntaxTree) -> Iterator[tuple[Node, bool]]:
 
 
 class Allowances:
-    def __init__(self, tree: SyntaxTree, is_strict: bool) -> None:
+    def __init__(self, tree: SyntaxTree, is_strict: bool, split_actions: Sequence[Sequence[str]]) -> None:
+        """Each list of `split_actions` is one action to its author, such as the values of `put[n]`."""
         self._is_strict = is_strict
         self._everywhere: set[str] = set()
         self._lines: set[tuple[str, int]] = set()
-        self._split_actions: Sequence[Sequence[str]] = ()
+        self._split_actions = split_actions
         misspelt = Report()
         for code, is_alone in allowed_codes(tree):
             if code.text not in ALLOWABLE:

@@ -119,7 +119,8 @@ def analyse(
         for node in (node for node, found in read.items() if not found):  # No property may be dropped without an error.
             report.add("check-failed", "saserver cannot read this. That is our fault: please report it.", node.span)
 
-    allowances = Allowances(tree, strict)
+    passed = {passer.action for passers in context.passers.values() for passer in passers}
+    allowances = Allowances(tree, strict, [list(context.actions[name]) for name in passed])
     found = [*tree.diagnostics, *(report.diagnostics + allowances.diagnostics if tree.is_complete else ())]
     diagnostics = allowances.sifted(sorted(found, key=lambda each: each.span))
     errors = [each.span for each in diagnostics if each.severity == "error"]

@@ -38,7 +38,8 @@ def read_law(resolver: Resolver, node: Node, samples: DataFile | None = None) ->
     high = _number(resolver, ends[1]) if ends and ends[1].kind != "inf" else None
     if law and law.scale:  # The shift and the interval are in the model's unit, and the factor applies to them too.
         shift, low, high = (part and _divided(resolver, part, law.scale, node) for part in (shift, low, high))
-    law = law and replace(law, shift=shift, low=low, high=high)
+    if law and (shift or low):
+        law = replace(law, shift=shift, low=low, high=high)
     return law if law and not any(part is FAILED.expression for part in law.expressions()) else None
 
 
@@ -71,7 +72,7 @@ def _with_arguments(resolver: Resolver, law: Law, family: Family, call: Node) ->
     if family.form == "function":
         resolver = replace(resolver, bound={"t": (None, Typed(Time(), "number"))})
     order = sorted(arguments, key=family.names.index)
-    return replace(law, arguments=tuple((name, _number(resolver, arguments[name])) for name in order))
+    return Law(law.family, tuple((name, _number(resolver, arguments[name])) for name in order), span=law.span)
 
 
 def named_argument(node: Node) -> tuple[Node, Node] | None:

@@ -9,6 +9,7 @@ from typing import Any
 from saserver.limits import LARGEST
 from saserver.model.expressions import Constant, Expression, Now, Operation, Read, Total
 from saserver.semantics.context import AnalysisContext
+from saserver.semantics.environment import is_whole
 
 Range = tuple[Any, Any]  # exact numbers, or infinite floats
 
@@ -32,6 +33,8 @@ def range_of(expression: Expression, context: AnalysisContext) -> Range:
                 return 0, math.inf
             case Total(pool, summand):
                 return _product((0, context.pools[pool].size), visit(summand))
+            case Operation("mod", (_, Constant(divisor))) if divisor > 0 and is_whole(each, context):
+                return _widened((0, divisor - 1))
             case Operation(operator, operands) if operator in _RULES:
                 if id(each) not in known:
                     known[id(each)] = _widened(_RULES[operator](*map(visit, _valued(operator, operands))))

@@ -42,10 +42,10 @@ def with_effects(resolver: Resolver, branch: Branch, share: Typed, effects: Node
         known = (Update(it.targets[0][1], it.value.expression, it.span) for it in writes if it and it.is_fixed)
         return [replace(branch, updates=(*known, Update(0, FAILED.expression, effects.span)))]
     sound = _require_agreement(resolver, filter(None, writes))
-    if spawns:
-        branch = replace(branch, spawns=tuple(filter(None, spawns)))
-    if all(write.is_fixed for write in sound):
-        return [replace(branch, updates=tuple(Update(it.targets[0][1], it.value.expression, it.span) for it in sound))]
+    fixed = tuple(Update(it.targets[0][1], it.value.expression, it.span) for it in sound if it.is_fixed)
+    branch = Branch(branch.weight, branch.target, fixed, branch.sets, branch.span, tuple(filter(None, spawns)))
+    if len(fixed) == len(sound):
+        return [branch]
     if any(not write.is_fixed and _has_other_writer(resolver, edge, write.symbol) for write in sound):
         return _one_for_each_element(resolver, branch, share, sound)
     return [replace(branch, updates=tuple(_conditional_updates(resolver, sound)))]

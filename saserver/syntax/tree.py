@@ -71,13 +71,18 @@ def touches(span: Span, line: int, column: int) -> bool:
 def moved_span(span: Span, lines: int, columns: int) -> Span:
     """Converts a span that counts from its statement's start into a span in the file."""
     line, column, end_line, end_column = span
-    place = (line + lines, column + columns * (line == 1), end_line + lines, end_column + columns * (end_line == 1))
-    return tuple.__new__(Span, place)  # This is twice as quick as Span(…), and each keystroke moves every node.
+    return Span(line + lines, column + columns * (line == 1), end_line + lines, end_column + columns * (end_line == 1))
 
 
 def moved(root: Node, lines: int, columns: int) -> Node:
+    new = tuple.__new__  # This is twice as quick as Span(…), and each keystroke moves every node.
+
     def move(node: Node) -> Node:
-        children = node.children and tuple(map(move, node.children))
-        return Node(node.kind, moved_span(node.span, lines, columns), node.text, children, node.depth)
+        _, column, end_line, end_column = span = node.span
+        if end_line == 1:
+            span = new(Span, (1 + lines, column + columns, 1 + lines, end_column + columns))
+        else:
+            span = moved_span(span, lines, columns)
+        return Node(node.kind, span, node.text, node.children and tuple(map(move, node.children)), node.depth)
 
     return move(root)

@@ -12,6 +12,7 @@ from saserver.model.evaluation import substitute
 from saserver.model.expressions import FALSE, Constant, Read
 from saserver.semantics import analyse
 from saserver.semantics.ranges import range_of
+from saserver.statespace.blocked_actions import blocked_actions
 from tests.semantics.snippets import assert_diagnostics, model_with
 from tests.support import contains, result_of
 
@@ -137,6 +138,15 @@ def test_an_automaton_that_passes_a_value_has_the_action_for_every_value():
     edges = model_with(text).network.automata[0].locations[0].edges
     assert [(edge.action, edge.guard == FALSE) for edge in edges] == [(f"put[{k}]", k > 1) for k in range(6)]
     assert contains(result_of(text, "p").values[0], Fraction(1, 2))
+
+
+@pytest.mark.parametrize(("guard", "warnings"), [("n < 3", 0), ("n > 0", 1)])
+def test_an_action_that_passes_a_value_is_blocked_only_if_all_its_values_are(guard, warnings):
+    analysis = analyse(f"""
+    automaton A {{ var n: 0..3; initial location a {{ on rate(1) when {guard}: put[n] -> a do n := 1 - n }} }}
+    automaton B {{ initial location b {{ put[k: 0..3] -> b }} }}
+    """)
+    assert len(analysis.sifted(blocked_actions(analysis.model.network))) == warnings
 
 
 @pytest.mark.parametrize(

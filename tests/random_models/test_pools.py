@@ -67,10 +67,10 @@ def test_littles_law_holds_between_each_and_s(room, servers, arrivals, service, 
       initial location waiting {{ when count(Job.served) < {servers} -> served; on rate({impatience}) -> exit }}
       location served {{ set work; on work -> {{ 3/4: exit; 1/4: waiting }} }}
     }}
-    property stay: T=? [each Job: F exit]
+    property time: T=? [each Job: F exit]
     property by_little: S=? [count(Job)] / R{{@arrive}}=? [S]
     """
-    stay, by_little = (figure_of(text, name, precision=1e-8) for name in ("stay", "by_little"))
+    stay, by_little = (figure_of(text, name, precision=1e-8) for name in ("time", "by_little"))
     assert stay.guaranteed and by_little.guaranteed and stay.error < 1e-6 > by_little.error
     assert stay.lower <= by_little.upper and by_little.lower <= stay.upper
 

@@ -54,7 +54,7 @@ class _Generator:
             f"ceil(({a}) / 4.0)",
             f"round(({a}) * ({a}) / 2.0)",
             f"mod(max({a}, 0) + 1, 3)",
-            f"pow({a}, 2)",
+            f"pow(1 + {a}, 2)",  # Storm squares before it negates, even within `pow`.
             f"({self.condition(names, depth - 1)} ? {a} : {b})",
         )
 
@@ -187,16 +187,16 @@ def earned(title, time, built):
     return expm(np.block([[generator_of(built), flow[:, None]], [np.zeros(built.nr_states + 1)]]) * time)[:, -1]
 
 
-def storm_value(path, constants, question):
+def storm_value(path, constants, asked, question):
     """Raises RuntimeError where Storm has no value, or one that is not PRISM's."""
     program = stormpy.parse_prism_program(path, prism_compatibility=True)
     properties = [] if callable(question) else stormpy.parse_properties(question, program)
     program, properties = stormpy.instantiate_constants(program, constants, properties)
     built = stormpy.build_model(program)
+    if asked.startswith("R") and "[ F" not in asked and holds(built, "deadlock").any():
+        raise RuntimeError("Storm counts no state reward in a deadlock")
     if callable(question):
         return float(question(built)[built.initial_states[0]])
-    if question[0] == "R" and path.read_text().startswith("mdp") and holds(built, "deadlock").any():
-        raise RuntimeError("Storm counts no reward in a deadlock of an mdp")
     built = stormpy.build_model(program, properties)
     return float(stormpy.model_checking(built, properties[0], only_initial_states=True)[built.initial_states[0]])
 
@@ -215,7 +215,7 @@ def compared(seed, folder, count=None):
             yield asked, f"refused: {fault}"
             continue
         try:
-            found, truth = result.to_json(), storm_value(path, constants, for_storm)
+            found, truth = result.to_json(), storm_value(path, constants, asked, for_storm)
         except RuntimeError:  # Storm fails on some corner cases, such as a chain that cannot move.
             yield asked, "not by Storm"
             continue

@@ -24,7 +24,7 @@ QUERY, AMOUNT = "a query or a claim", "a query"
 TOLERANCE = Fraction(1, 10**5)  # PRISM lets the probabilities of a command miss 1 by this much.
 
 _HALF = Term("0.5", value=Fraction(1, 2), constants=frozenset([NUMBER]))
-_MOST_COMPARED = 2000
+_MOST_COMPARED = 300  # names, so that many misspellings cannot slow the reading down
 
 
 def written(value: Scalar) -> Term:
@@ -101,8 +101,9 @@ class Reader:
         if found is None:
             if f'"{node.text}"' in self.known:
                 raise error("unknown-name", f'A label stands in quotes: write `"{node.text}"`.', node.span)
-            kind = "label" if node.kind == "string" else "name"
-            raise unknown(kind, node, list(self.known), "Declare it, or correct the spelling.")
+            if node.kind == "string":
+                raise unknown("label", node, list(self.known), "Declare it. A module can read a formula, but no label.")
+            raise unknown("name", node, list(self.known), "Declare it, or correct the spelling.")
         if isinstance(found, ModelError):
             raise type(found)(*found.diagnostics)
         return found

@@ -16,6 +16,7 @@ from saserver.model.adversaries import UNIFORM
 from saserver.model.properties import Model, Property
 from saserver.semantics import Analysis
 from saserver.syntax import decode
+from saserver.syntax.formatter import formatted
 from saserver.syntax.tree import touches
 
 T = TypeVar("T")
@@ -90,7 +91,8 @@ class Source:
     def as_sa(self) -> str:
         """The model in the `.sa` language. Raises ModelError if it has errors."""
         self.select(names=()).sound()
-        return self.analysis.tree.source.text
+        text = self.analysis.tree.source.text
+        return formatted(text) if self.is_prism else text
 
     def select(
         self, names: Sequence[str] | None = None, formula: str | None = None, under: str | None = None

@@ -164,6 +164,13 @@ def test_names_that_sa_reserves_or_would_confuse():
     assert_answers(model, {'"do": R{"in"}=? [ F "two words" ]': 3, 'P=? [ F "deadlock" & deadlock = 1 ]': 1})
 
 
+def test_a_label_that_repeats_its_namesake_needs_no_name_of_its_own():
+    labels = 'label "a" = a; label "b" = x > 0; label "c" = x = 0;'
+    model = f"{IDLE} formula a = x > 0; formula b = x > 0; formula c = x > 0; {labels}"
+    assert "P=? [F a | b | c_2]" in analysed(model, 'P=? [ F "a" | "b" | "c" ]').tree.source.text
+    assert_answers(f'{IDLE} const bool c = true; label "c" = true;', {'"c" & !c': True}, c=False)
+
+
 def test_the_translation_keeps_constants_as_written_and_comments_in_place():
     model = """// A title.
 ctmc

@@ -126,8 +126,7 @@ class Reader:
             if so_far is not None and part.value is not None:
                 with suppress(ModelError):  # The fault stays in the text, since a guard may avoid it.
                     value = OPERATORS[sign.text](so_far, part.value)
-        is_fraction = words[1:2] == ["/"] and len(words) == 3 and words[0].isdigit() and words[2].isdigit()
-        return Term(("" if is_fraction else " ").join(words), False, value, marks(*parts), level)
+        return Term(" ".join(words), False, value, marks(*parts), level)
 
     _product = _sum
 

@@ -104,12 +104,23 @@ class Scope:
                 if not isinstance(fault, Unset):
                     self.sources.report(fault)
                 continue
+            if declared.kind == "label" and (twin := self._twin(name, term)):
+                self.known[name], self._formulas[name] = twin, reads[name]
+                continue
             keyword = "const" if declared.kind == "constant" else "formula"
             text = f"{keyword} {self.spelt[name]} = {term.text}"
             self.lines[declared.statement] = [self.sources.line(text, declared.statement)]
             self.known[name] = _named(term, self.spelt[name])
             if keyword == "formula":
                 self._formulas[name] = reads[name]
+
+    def _twin(self, label: str, term: Term) -> Term | None:
+        """Returns the variable or the formula that has the label's name and says the same, so that one name will do."""
+        name = label.strip('"')
+        if not isinstance(other := self.known.get(name), Term):
+            return None
+        definition = self.declared[name].kind == "formula" and self.declared[name].definition
+        return other if term.text == other.text or (definition and self.reader.term(definition) == term) else None
 
     def _in_order(self, reads: dict[str, set[str]]) -> list[str]:
         while True:

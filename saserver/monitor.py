@@ -168,6 +168,11 @@ def watched_by(monitor: Monitor) -> Iterator[None]:
         _watching.reset(token)
 
 
+def watcher() -> Monitor:
+    """Returns the monitor of the check that is running, for work that is done once after an install."""
+    return _watching.get() or Monitor()
+
+
 def keep_to_deadline() -> None:
     """For the tables that a law builds on first use, where no monitor is passed. They count as no work."""
     if monitor := _watching.get():

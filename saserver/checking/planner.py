@@ -39,6 +39,7 @@ from saserver.engines import (
     renewal,
     simulation,
     snapshot,
+    steps,
     supports,
     uniformisation,
 )
@@ -57,6 +58,7 @@ EXACT = Method("exact value", "region", ExactOnly(region), (has_graph, under_aut
 _ON_GRAPH = (
     Method("longest path", "matrix", supports, (has_graph,)),
     Method("embedded chain", "matrix", embedded, (has_graph,), takes=LISTED | Feature.TOTAL_REWARD),
+    Method("value iteration over steps", "matrix", steps, (has_graph,)),
     Method("uniformisation", "matrix", uniformisation, (has_graph,)),
     Method("renewal equations", "matrix", renewal, (has_graph,)),
 )

@@ -1,4 +1,4 @@
-"""Policy iteration, and a certificate that turns its approximate result into sound bounds.
+"""Value or policy iteration, and a certificate that turns their approximate result into sound bounds.
 
 Here drift_c(x) is the expected change of x under choice c. If reward_c + drift_c(x) < 0 for every choice c, then x is
 above the value of every adversary. If that holds for the choices of one policy, x is above that policy's value. With
@@ -7,16 +7,19 @@ w. Its rewards are v's residual plus a small *slack*, which makes the inequaliti
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import localcontext
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from saserver.markov.elimination import DIGITS
 from saserver.markov.equations import TotalEquations
 from saserver.markov.factors import Unsolved
+from saserver.markov.iteration import ValueIteration
 from saserver.markov.linear import Vector
 from saserver.markov.reachability import strong_components
 from saserver.model.properties import Extreme
@@ -27,6 +30,11 @@ _REFINEMENTS = 12
 _IMPROVEMENTS = 200
 _PLAIN_IMPROVEMENTS = 8
 _ATTEMPTS = 8
+_FEW_NODES = 50  # For these, factorising is as quick as value iteration, and gives more digits.
+_SETTLED = 1e-11  # the relative change at which value iteration stops
+
+# It takes rewards, starting values, a policy and whether to improve on that, and gives values and their policy.
+Optimiser = Callable[[Floats, Floats, Indices, bool], tuple[Vector, Indices]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,34 +44,76 @@ class Certified:
     ranges: Ranges  # per unknown
     first: tuple[Fraction | float, Fraction | float]  # the bounds on unknown 0, with more digits than a float has
     policy: Indices  # one choice for each node that has any
+    is_proved: bool = False  # on both sides
 
 
 def certified(equations: TotalEquations, start: Floats, policy: Indices, extreme: Extreme) -> Certified:
     """Bounds the optimal values. `start` holds the fixed values and 0 elsewhere. The policy must be proper."""
-    ranges = np.array([np.zeros(len(start)), np.full(len(start), np.inf)])
+    rewards, best = centred(equations.process.reward)[0], 1 if extreme == "max" else -1
+    on_iterating = equations.arithmetic.on_iterating
+    with localcontext(prec=DIGITS), np.errstate(all="ignore"):
+        if equations.free > _FEW_NODES and (on_iterating or equations.process.has_choices):
+            iterate = ValueIteration(equations)
+            found = iterate(best * rewards, best * start, policy, True, _SETTLED, np.full(equations.free, TINY))
+            if equations.process.has_choices:  # Even if it has not converged, its policy spares most improvements.
+                policy = equations.made_proper(policy, found.policy)
+            if found.has_converged and on_iterating:
+                bounds = _by_iteration(equations, iterate, best * found.values, policy, best)
+                if bounds.is_proved:
+                    on_iterating()
+                    return bounds
+        try:
+            values, policy = _optimal(equations, best * rewards, best * start, policy, choosing=True)
+        except Unsolved:
+            return Certified(np.array([np.zeros(len(start)), np.full(len(start), np.inf)]), (0.0, math.inf), policy)
+        return _around(equations, best * values, policy, best, partial(_optimal, equations), 0)
+
+
+def _by_iteration(
+    equations: TotalEquations, iterate: ValueIteration, values: Floats, policy: Indices, best: int
+) -> Certified:
+    """The slack is as large as the residual that iteration leaves, so the margin needs only a digit or two."""
+    slack = equations.sizes(values) * np.where(iterate.is_cyclic, _SETTLED, EPSILON)[equations.process.owner]
+    allowance = np.minimum.reduceat(slack, equations.process.first_choice[: equations.free]) / 8 + TINY
+
+    def optimal(rewards: Floats, start: Floats, policy: Indices, choosing: bool) -> tuple[Vector, Indices]:
+        if not (found := iterate(rewards, start, policy, choosing, _SETTLED, allowance)).has_converged:
+            raise Unsolved
+        return found.values, found.policy
+
+    return _around(equations, values, policy, best, optimal, slack)
+
+
+def _around(
+    equations: TotalEquations, values: Vector, policy: Indices, best: int, optimal: Optimiser, slack: Floats | float
+) -> Certified:
+    """Proves bounds on either side of the values. `best` is the side on which all choices must be checked."""
+    ranges = np.array([np.zeros(len(values)), np.full(len(values), np.inf)])
     first: list[Fraction | float] = [0.0, math.inf]
-    rewards, spread = centred(equations.process.reward)
-    best = 1 if extreme == "max" else -1
-    with localcontext(prec=DIGITS), np.errstate(all="ignore"), suppress(Unsolved):
-        values, policy = _optimal(equations, best * rewards, best * start, policy, choosing=True)
-        values = best * values
-        centre, radius = equations.drift(values)
-        radius += spread + 2 * EPSILON * (rewards + np.abs(centre) + radius + spread)
-        for sign in (-best, best):
-            with suppress(Unsolved):
-                margin = _margin(equations, sign * (rewards + centre) + radius, policy, choosing=sign == best)
-                bound = (values + sign * margin).astype(float)
-                ranges[int(sign > 0)] = np.nextafter(bound, sign * np.inf)
-                first[sign > 0] = Fraction(values[0]) + sign * Fraction(margin[0])
-    return Certified(np.maximum(ranges, 0), (max(first[0], 0.0), first[1]), policy)
+    (rewards, spread), (centre, radius), proved = centred(equations.process.reward), equations.drift(values), 0
+    radius += spread + 2 * EPSILON * (rewards + np.abs(centre) + radius + spread)
+    for sign in (-best, best):
+        with suppress(Unsolved):
+            margin = _margin(equations, sign * (rewards + centre) + radius, slack, policy, sign == best, optimal)
+            bound = (values + sign * margin).astype(float)
+            ranges[int(sign > 0)], proved = np.nextafter(bound, sign * np.inf), proved + 1
+            first[sign > 0] = Fraction(values[0]) + sign * Fraction(margin[0])
+    return Certified(np.maximum(ranges, 0), (max(first[0], 0.0), first[1]), policy, proved == 2)
 
 
-def _margin(equations: TotalEquations, excess: Floats, policy: Indices, choosing: bool) -> Vector:
+def _margin(
+    equations: TotalEquations,
+    excess: Floats,
+    least: Floats | float,
+    policy: Indices,
+    choosing: bool,
+    optimal: Optimiser,
+) -> Vector:
     """Finds w with excess_c + drift_c(w) < 0 for every choice if `choosing`, or else for the policy's choices."""
     checked = slice(None) if choosing else policy
-    slack = np.abs(excess) * 1e-9 + 4 * TINY
+    slack = least + np.abs(excess) * 1e-9 + 4 * TINY
     for attempt in range(_ATTEMPTS):
-        margin, policy = _optimal(equations, excess + slack, np.zeros(equations.unknowns), policy, choosing)
+        margin, policy = optimal(excess + slack, np.zeros(equations.unknowns), policy, choosing)
         centre, radius = equations.drift(margin)
         radius += 2 * EPSILON * (np.abs(excess) + np.abs(centre) + radius)
         shortfall = excess + centre + radius

@@ -47,6 +47,15 @@ class TotalEquations:
         """Returns for each choice a slack that exceeds the solver's own rounding error."""
         return 32 * self.rounding_noise(margin)
 
+    def blocks(self) -> Indices:
+        """Labels the nodes that have choices, so that each leads only to its own label and to lower ones."""
+        self.monitor.tick(work=50 * len(self.process.targets))
+        return strong_components(self.process.size, self.process.sources, self.process.targets)[: self.free]
+
+    def sizes(self, values: Vector) -> Floats:
+        """Returns for each choice the size of the terms of its drift."""
+        return self.rounding_noise(values) / self.arithmetic.resolution
+
     def solver(self, policy: Indices) -> Solver:
         """Returns a map from rewards to the x with reward + drift(x) = 0 under the policy, and 0 in the last nodes."""
         key = policy.tobytes()
@@ -91,24 +100,32 @@ class RateEquations(TotalEquations):
         super().__init__(process, arithmetic, monitor)
         self._component = component
         self.unknowns += int(component.max()) + 1
-        self._time, spread = centred(process.time)
-        self._time_spread = spread + (self._time + spread) * self._roundings
+        self.time, spread = centred(process.time)
+        self._time_spread = spread + (self.time + spread) * self._roundings
 
     def drift(self, values: Vector) -> tuple[Floats, Floats]:
         centre, radius = super().drift(values)
         rates = values[self.free :].astype(float)[self._component[self.process.owner]]
-        return centre - self._time * rates, radius + self._time_spread * np.abs(rates)
+        return centre - self.time * rates, radius + self._time_spread * np.abs(rates)
 
     def least_slack(self, margin: Vector) -> Floats:
         """A reference node's equation collects the rounding of a whole cycle, even if its own terms are all 0."""
         rates = np.abs(margin[self.free :].astype(float))[self._component[self.process.owner]]
-        return super().least_slack(margin) + 4096 * self.arithmetic.resolution * rates * float(self._time.max())
+        return super().least_slack(margin) + 4096 * self.arithmetic.resolution * rates * float(self.time.max())
+
+    def blocks(self) -> Indices:
+        return self._component
+
+    def sizes(self, values: Vector) -> Floats:
+        """The rate counts for at least the shortest time, so that no size is 0 unless the rate is."""
+        rates = np.abs(values[self.free :])[self._component[self.process.owner]]
+        return super().sizes(values) + rates * np.maximum(self.time, self.time[self.time > 0].min(initial=1))
 
     def _solver(self, policy: Indices) -> Solver:
         # By the renewal-reward theorem, the rate is the mean reward between visits to one node over the mean time.
         references = self._reference_nodes(policy)
         solve = self._until(marked(self.free, references), policy)
-        times = solve(self._time[policy])
+        times = solve(self.time[policy])
 
         def rates_and_values(rewards: Floats) -> Vector:
             earned = solve(rewards)

@@ -41,6 +41,8 @@ class Arithmetic:
     convert: Callable[[Floats], Vector] = np.array
     resolution: float = EPSILON  # the relative spacing of its numbers
     manner: str = ""  # the suffix that it adds to the method's name in a result
+    # If it is set, value iteration may take the solver's place, and then calls this.
+    on_iterating: Callable[[], None] | None = None
 
 
 class Solvers:
@@ -55,7 +57,10 @@ class Solvers:
 
     def arithmetics(self) -> Iterator[Arithmetic]:
         """Yields the cheapest arithmetic first. The caller takes the next one if its bounds are still too wide."""
-        yield Arithmetic(self._cheapest)
+        iterated: list[None] = []
+        yield Arithmetic(self._cheapest, on_iterating=partial(iterated.append, None))
+        if iterated:  # Value iteration stops a few digits short.
+            yield Arithmetic(self._cheapest)
         if self._has_spared_factors:  # Iteration loses the digits of values that are far below the largest.
             yield Arithmetic(partial(self._cheapest, spares_factors=False))
         yield Arithmetic(self._eliminated, decimals, 1e-300, " in high precision")

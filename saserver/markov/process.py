@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from saserver.numerics.arrays import Floats, Indices, Mask, Ranges
-from saserver.statespace.graph.race_graph import offsets, ranges
+from saserver.numerics.arrays import Floats, Indices, Mask, Ranges, offsets, ranges
+from saserver.routines import graphs
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +25,10 @@ class Process:
     time: Ranges  # the mean sojourn time of each choice
     rate: Ranges  # the least and greatest reward rate during that time
 
+    def __post_init__(self) -> None:
+        for name in ("owner", "first_branch", "targets"):  # Routines read these, and SciPy may have narrowed them.
+            object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), np.int64))
+
     @cached_property
     def first_choice(self) -> Indices:
         return offsets(np.bincount(self.owner, minlength=self.size))
@@ -41,10 +44,12 @@ class Process:
         return self.owner[self.choice_of]
 
     @cached_property
-    def incoming(self) -> csr_array:
-        """A Boolean matrix whose row for a node marks the choices that may lead to it."""
-        marks = np.ones(len(self.targets), bool)
-        return csr_array((marks, (self.targets, self.choice_of)), shape=(self.size, len(self.owner)))
+    def incoming(self) -> tuple[Indices, Indices]:
+        """The choices that may lead to each node, grouped by that node. The first array has where each group starts."""
+        first, count = offsets(np.bincount(self.targets, minlength=self.size)), len(self.targets)
+        entering = np.empty(count, np.int64)
+        graphs.group(5 * count, count, self.targets, self.choice_of, first.copy(), entering)
+        return first, entering
 
     @cached_property
     def has_choices(self) -> bool:
@@ -72,8 +77,9 @@ class Process:
         choices = choices[np.argsort(image[self.owner[choices]], kind="stable")]
         branches = self.branches(choices)
         structure = image[self.owner[choices]], offsets(np.diff(self.first_branch)[choices])
-        numbers = self.reward[:, choices], self.time[:, choices], self.rate[:, choices]
-        return Process(size, *structure, image[self.targets[branches]], self.weights[:, branches], *numbers), choices
+        numbers = [each.take(choices, axis=1) for each in (self.reward, self.time, self.rate)]
+        weights = self.weights.take(branches, axis=1)
+        return Process(size, *structure, image[self.targets[branches]], weights, *numbers), choices
 
 
 def marked(size: int, indices: Indices) -> Mask:
@@ -84,5 +90,7 @@ def marked(size: int, indices: Indices) -> Mask:
 
 def numbered(labels: Indices) -> Indices:
     """Renumbers the labels from 0, in the order in which they first appear."""
-    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[inverse]
+    labels, places = labels - labels.min(initial=0), np.arange(len(labels))
+    first = np.full(labels.max(initial=0) + 1, len(labels))
+    np.minimum.at(first, labels, places)
+    return (np.cumsum(first[labels] == places) - 1)[first[labels]]

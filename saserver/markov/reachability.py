@@ -12,6 +12,10 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from saserver.markov.process import Process, marked
 from saserver.monitor import Monitor
 from saserver.numerics.arrays import Indices, Mask
+from saserver.routines import graphs
+
+_WORK_PER_BRANCH = 10
+_PLAIN_ROUNDS = 8
 
 
 class EndComponents(NamedTuple):
@@ -43,44 +47,31 @@ def reached(process: Process, starts: Indices, allowed: Mask) -> Indices:
     return search(process.size, process.sources[used], process.targets[used], starts)[0]
 
 
+def _attracted(process: Process, goal: Mask, allowed: Mask, needs: Indices) -> tuple[Mask, Indices]:
+    """Adds to the goal each node with as many choices that may lead into it as it `needs`, until none is left.
+
+    Returns those nodes, and for each that was added the last of its choices to count.
+    """
+    found, picks, count = np.empty(process.size, np.int64), np.full(process.size, -1), int(goal.sum())
+    found[:count], needs[goal] = np.flatnonzero(goal), 0
+    work = _WORK_PER_BRANCH * len(process.targets)
+    graphs.attract(work, count, found, needs, picks, allowed.copy(), process.owner, *process.incoming)
+    return goal | (picks >= 0), picks
+
+
 def prob_positive_max(process: Process, goal: Mask, allowed: Mask) -> Mask:
     """Returns the complement of Prob0A: the nodes where some adversary reaches the goal with positive probability."""
-    used = allowed[process.choice_of]
-    order, _ = search(process.size, process.targets[used], process.sources[used], np.flatnonzero(goal))
-    return marked(process.size, order)
+    return _attracted(process, goal, allowed, np.ones(process.size, np.int64))[0]
 
 
 def towards(process: Process, goal: Mask, allowed: Mask) -> Indices:
     """Returns each node's first choice on a shortest path to the goal, or -1 in the goal and if there is no path."""
-    used = np.flatnonzero(allowed[process.choice_of])
-    sources, targets = process.sources[used], process.targets[used]
-    _, nearer = search(process.size, targets, sources, np.flatnonzero(goal))
-    leading = targets == nearer[sources]
-    policy = np.full(process.size, -1)
-    policy[sources[leading]] = process.choice_of[used[leading]]
-    return policy
+    return _attracted(process, goal, allowed, np.ones(process.size, np.int64))[1]
 
 
 def prob_positive_min(process: Process, goal: Mask, allowed: Mask) -> Mask:
     """Returns the complement of Prob0E: the nodes where every adversary reaches the goal with positive probability."""
-    counts = np.bincount(process.owner[allowed], minlength=process.size)
-    found = prob_positive_max(process, goal, allowed & (counts == 1)[process.owner])
-    avoiding = allowed & ~found[process.owner] & ~process.leads_to(found)
-    escapes = np.bincount(process.owner[avoiding], minlength=process.size)
-    pending = np.flatnonzero(~found & (counts > 0) & (escapes == 0)).tolist()
-    if not pending:
-        return found
-    starts, entering = process.incoming.indptr.tolist(), process.incoming.indices.tolist()
-    owner, still_avoiding, left = process.owner.tolist(), avoiding.tolist(), escapes.tolist()
-    for node in pending:
-        for choice in entering[starts[node] : starts[node + 1]]:
-            if still_avoiding[choice]:
-                still_avoiding[choice] = False
-                left[owner[choice]] -= 1
-                if not left[owner[choice]]:
-                    pending.append(owner[choice])
-    found[pending] = True
-    return found
+    return _attracted(process, goal, allowed, np.bincount(process.owner[allowed], minlength=process.size))[0]
 
 
 def prob1_min(process: Process, goal: Mask, allowed: Mask) -> Mask:
@@ -95,6 +86,14 @@ def prob1_max(process: Process, goal: Mask, allowed: Mask, monitor: Monitor) -> 
     allowed = allowed & ~(goal | lost)[process.owner]
     if not process.has_choices or not lost.any():
         return ~prob_positive_max(process, lost, allowed)
+    for _ in range(_PLAIN_ROUNDS):  # Each round drops the choices that risk a lost node. Few rounds are the rule.
+        monitor.tick(work=4 * _WORK_PER_BRANCH * len(process.targets))
+        lost = prob_positive_min(process, lost, allowed)
+        sure = prob_positive_max(process, goal, allowed & ~process.leads_to(lost))
+        if (sure | lost).all():
+            return sure
+        lost = ~sure
+    allowed = allowed & ~lost[process.owner]
     # In the quotient by maximal end components, a run that avoids the lost nodes almost surely reaches the goal.
     labels, inside = end_components(process, allowed, monitor)
     merged, choices = process.merged(labels, process.size, allowed & ~inside)
@@ -102,54 +101,30 @@ def prob1_max(process: Process, goal: Mask, allowed: Mask, monitor: Monitor) -> 
 
 
 def end_components(process: Process, allowed: Mask, monitor: Monitor) -> EndComponents:
-    """Finds the maximal end components, by repeatedly dropping the choices that leave a strongly connected
-    component."""
-    inside, reach = allowed.copy(), 8
+    """Finds the maximal end components, by repeatedly dropping the choices that leave a strongly connected one."""
+    inside, reach = allowed.copy(), 1
+    touched = ~process.owners(inside)
     while True:
-        monitor.tick(work=300_000 + 100 * len(process.targets))
-        used = inside[process.choice_of]
-        labels = strong_components(process.size, process.sources[used], process.targets[used])
-        leaving = process.any_branch(used & (labels[process.sources] != labels[process.targets]))
-        if not leaving.any():
+        monitor.tick(work=300_000 + 6 * _WORK_PER_BRANCH * len(process.targets))
+        _prune(process, inside, touched, reach)
+        if not inside.any():
+            return EndComponents(np.arange(process.size), inside)
+        used = np.flatnonzero(inside[process.choice_of])
+        sources, targets = process.sources[used], process.targets[used]
+        labels = strong_components(process.size, sources, targets)
+        leaving = process.choice_of[used[labels[sources] != labels[targets]]]
+        if not len(leaving):
             return EndComponents(labels, inside)
-        # If no node of a component has two choices and one choice leaves it, it contains no end component.
-        choosing = np.bincount(process.owner[inside], minlength=process.size) > 1
-        doomed = marked(process.size, labels[process.owner[leaving]]) & ~marked(process.size, labels[choosing])
-        inside &= ~leaving & ~doomed[labels[process.owner]]
-        touched = process.owners(leaving) & ~doomed[labels]
-        if touched.any():
-            inside = _without_entries_to_closed_sets(process, inside, np.flatnonzero(touched).tolist(), reach, monitor)
-            reach *= 2
+        inside[leaving] = False
+        touched, reach = marked(process.size, process.owner[leaving]), min(4 * reach, process.size)
 
 
-def _without_entries_to_closed_sets(
-    process: Process, inside: Mask, pending: list[int], reach: int, monitor: Monitor
-) -> Mask:
-    """Drops the choices that enter a closed set of at most `reach` nodes, since a run cannot return from it.
-
-    Without this, a long chain of small components would lose only one component in each round.
-    """
-    kept, owner, targets = inside.tolist(), process.owner.tolist(), process.targets.tolist()
-    first_choice, first_branch = process.first_choice.tolist(), process.first_branch.tolist()
-    starts, entering = process.incoming.indptr.tolist(), process.incoming.indices.tolist()
-
-    def closure(start: int) -> set[int]:
-        seen, stack = {start}, [start]
-        while stack and len(seen) <= reach:
-            node = stack.pop()
-            for choice in range(first_choice[node], first_choice[node + 1]):
-                if kept[choice]:
-                    fresh = set(targets[first_branch[choice] : first_branch[choice + 1]]) - seen
-                    seen |= fresh
-                    stack += fresh
-        return set() if stack else seen
-
-    while pending:
-        monitor.tick()
-        closed = closure(pending.pop())
-        for node in closed:
-            for choice in entering[starts[node] : starts[node + 1]]:
-                if kept[choice] and owner[choice] not in closed:
-                    kept[choice] = False
-                    pending.append(owner[choice])
-    return np.array(kept)
+def _prune(process: Process, inside: Mask, touched: Mask, reach: int) -> None:
+    """Without this, a long chain of small components would lose only one component in each round."""
+    if inside.any():
+        size, branches = process.size, len(process.targets)
+        pending = np.append(np.flatnonzero(touched), np.empty(len(inside), np.int64))
+        seen, closure = np.zeros((2, size), np.int64)
+        rows = process.owner, process.first_choice, process.first_branch, process.targets, *process.incoming
+        work = 4 * _WORK_PER_BRANCH * branches
+        graphs.prune(work, int(touched.sum()), pending, reach, 4 * branches, inside, seen, closure, *rows)

@@ -15,15 +15,15 @@ from saserver.markov.linear import Solvers
 from saserver.markov.long_run import long_run
 from saserver.markov.process import Process
 from saserver.markov.races import is_closed_form
-from saserver.markov.values import Solving, Values, mean_reward, probability
-from saserver.model.measures import LongRun, Measure, RewardUntil, Until, Window
+from saserver.markov.values import Solving, Values, mean_reward, probability, whole_reward
+from saserver.model.measures import LongRun, Measure, RewardUntil, TotalReward, Until, Window
 from saserver.model.properties import Extreme
 from saserver.monitor import Monitor
 from saserver.numerics.arrays import Floats, Mask
 from saserver.results import Advice
 from saserver.statespace.graph.race_graph import RaceGraph
 
-Untimed = Until | RewardUntil | LongRun
+Untimed = Until | RewardUntil | LongRun | TotalReward
 
 TOLERANCES = (1e-6, 1e-10, 1e-14)
 _NO_DIGIT = 0.5  # At this relative width, the bounds give no significant digit.
@@ -44,7 +44,7 @@ class NodeBounds:
 
 
 def takes(measure: Measure) -> TypeGuard[Untimed]:
-    return measure.window == Window() if isinstance(measure, Until) else isinstance(measure, RewardUntil | LongRun)
+    return measure.window == Window() if isinstance(measure, Until) else isinstance(measure, Untimed)
 
 
 def bounds(
@@ -53,7 +53,7 @@ def bounds(
     """Yields ever tighter bounds. The window of an `Until` is ignored."""
     context.begin("solving the embedded chain")
     _spare_memory(len(graph), len(graph.targets), memory)
-    tolerances = TOLERANCES[-1:] if all(map(is_closed_form, graph.races)) else TOLERANCES
+    tolerances = TOLERANCES[-1:] if all(map(is_closed_form, graph.general_races)) else TOLERANCES
     enclosure = partial(embedded, graph, context=context)
     solves = refined(enclosure, tolerances, graph.goal, graph.safe, measure, extreme, context, memory)
     for process, values, manner in solves:
@@ -105,6 +105,8 @@ def _solver(goal: Mask, safe: Mask, measure: Untimed) -> Callable[[Process, Solv
         return lambda process, solving: probability(process, goal, safe, solving)
     if isinstance(measure, RewardUntil):
         return lambda process, solving: mean_reward(process, goal, solving)
+    if isinstance(measure, TotalReward):
+        return whole_reward
     return lambda process, solving: long_run(process, measure.is_share, solving)
 
 

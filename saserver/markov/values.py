@@ -1,5 +1,6 @@
 """Reachability probabilities and expected rewards: graph precomputation (Prob0, Prob1), then policy iteration."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -13,7 +14,6 @@ from saserver.markov.reachability import (
     EndComponents,
     end_components,
     prob1_max,
-    prob1_min,
     prob_positive_max,
     prob_positive_min,
     towards,
@@ -69,15 +69,53 @@ def probability(process: Process, goal: Mask, safe: Mask, solving: Solving) -> V
 
 def mean_reward(process: Process, goal: Mask, solving: Solving) -> Values:
     """Bounds the expected reward until the goal. It is infinite under an adversary that may miss the goal."""
+    return _by_sides(process, lambda side: _mean_reward(side, goal, solving))
+
+
+def whole_reward(process: Process, solving: Solving) -> Values:
+    """Bounds the expected reward of the whole run."""
+    return _by_sides(process, lambda side: _whole_reward(side, solving))
+
+
+def _by_sides(process: Process, solve: Callable[[Process], Values]) -> Values:
+    """Where some mean may or may not be finite, the two bounds are solved separately."""
     endless, unbounded = np.isinf(process.reward)
-    if (unbounded & ~endless).any():  # Some mean may or may not be finite, so the two bounds are solved separately.
-        least, most = (mean_reward(replace(process, reward=process.reward[[k, k]]), goal, solving) for k in (0, 1))
-        return Values(np.array([least.ranges[0], most.ranges[1]]), (least.initial[0], most.initial[1]), most.policy)
-    allowed, rewarding = ~goal[process.owner], process.reward[1] > 0
+    if not (unbounded & ~endless).any():
+        return solve(process)
+    least, most = (solve(replace(process, reward=process.reward[[k, k]])) for k in (0, 1))
+    return Values(np.array([least.ranges[0], most.ranges[1]]), (least.initial[0], most.initial[1]), most.policy)
+
+
+def _whole_reward(process: Process, solving: Solving) -> Values:
+    """Almost every run ends up in an end component, and earns without end unless none of its choices there earns."""
+    rewarding, everything = process.reward[1] > 0, np.ones(len(process.owner), bool)
+    if solving.extreme == "min":
+        idle = end_components(process, ~rewarding, solving.monitor).inside
+        found = _mean_reward(process, process.owners(idle), solving)
+        found.policy[process.owner[idle]] = np.flatnonzero(idle)
+        return found
+    components = end_components(process, everything, solving.monitor)
+    costly = (components.inside & rewarding) | np.isinf(process.reward[0])
+    endless = prob_positive_max(process, process.owners(costly), everything)
+    known = np.where(
+        endless, np.inf, np.where(prob_positive_max(process, process.owners(rewarding), everything), np.nan, 0)
+    )
+    policy = towards(process, process.owners(costly), components.inside)
+    policy[process.owner[costly]] = np.flatnonzero(costly)
+    policy = np.maximum(policy, towards(process, policy >= 0, everything))
+    # The end components of the other nodes earn nothing, so leaving them is never worse than staying.
+    allowed = np.isnan(known)[process.owner]
+    return total_reward(
+        process, known, allowed, components._replace(inside=components.inside & allowed), policy, solving
+    )
+
+
+def _mean_reward(process: Process, goal: Mask, solving: Solving) -> Values:
+    allowed, rewarding, endless = ~goal[process.owner], process.reward[1] > 0, np.isinf(process.reward[0])
     if solving.extreme == "max":
         missing = ~prob_positive_min(process, goal, allowed)
         costly = process.owners(allowed & endless)
-        finite = prob1_min(process, goal, allowed) & ~prob_positive_max(process, costly, allowed)
+        finite = ~prob_positive_max(process, missing | costly, allowed)
         zero = finite & ~prob_positive_max(process, process.owners(allowed & rewarding), allowed)
         policy = np.maximum(_avoiding(process, ~missing, allowed), towards(process, missing | costly, allowed))
     else:

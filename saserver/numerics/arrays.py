@@ -25,6 +25,19 @@ def ball(lower: Floats, upper: Floats) -> Ball:
     return Ball((lower + upper) / 2, (upper - lower) / 2 + 2 * EPSILON * upper)
 
 
+def offsets(lengths: Indices) -> Indices:
+    """Returns the prefix sums of the lengths, from 0 up to their total."""
+    sums = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=sums[1:])
+    return sums
+
+
+def ranges(starts: Indices, lengths: Indices) -> Indices:
+    """Concatenates range(start, start + length) over all pairs."""
+    first = offsets(lengths)
+    return np.repeat(starts - first[:-1], lengths) + np.arange(first[-1])
+
+
 def tails(values: Floats) -> Floats:
     """Returns the suffix sums along the last axis. Small sums keep their relative accuracy."""
     return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]

@@ -1,5 +1,9 @@
 """Shared actions that can never happen, by reachability in the untimed abstraction."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
 from saserver.diagnostics import Diagnostic, ModelError, diagnostic
 from saserver.model.automata import Network
 from saserver.model.expressions import FALSE, TRUE
@@ -12,14 +16,45 @@ from saserver.statespace.untimed import TooLarge, UntimedAbstraction, breadth_fi
 _MOST_WORK = 60_000  # a limit on the number of steps multiplied by the number of automata
 
 
+@dataclass
+class _Knowledge:
+    """What is known of a network. It only spares work: the warnings are the same whatever has been explored before."""
+
+    happening: set[str] = field(default_factory=set)
+    states: int = 0  # There are at least so many.
+    warnings: list[Diagnostic] | None = None
+
+
+@lru_cache(maxsize=8)
+def _knowledge(network: Network, identity: int) -> _Knowledge:
+    """`identity` tells equal networks apart, since their warnings have different places."""
+    return _Knowledge()
+
+
+def witness(network: Network, actions: Iterable[str], states: int) -> None:
+    """Notes actions that an explorer saw happen, and how many distinct states it met."""
+    known = _knowledge(network, id(network))
+    known.happening.update(actions)
+    known.states = max(known.states, states)
+
+
 def blocked_actions(network: Network) -> list[Diagnostic]:
     """Returns a warning for each shared action that is certain never to happen."""
-    if len(network.automata) < 2:
-        return []
+    known = _knowledge(network, id(network))
+    if known.warnings is None:
+        # A warning needs a search of all states, which takes a step for each but the first.
+        is_in_vain = len(network.automata) < 2 or (known.states - 1) * len(network.automata) > _MOST_WORK
+        known.warnings = [] if is_in_vain else _searched(network, known.happening)
+    return list(known.warnings)
+
+
+def _searched(network: Network, happening: set[str]) -> list[Diagnostic]:
     system = System(Task(network, Until(TRUE, FALSE)), whole=True)
     untimed = UntimedAbstraction(system, Monitor(), _MOST_WORK / len(network.automata))
     partners = system.synchroniser.partners
-    most_ready = {action: set[int]() for action, sharing in partners.items() if len(sharing) > 1}
+    most_ready = {action: set[int]() for action in partners if len(partners[action]) > 1 and action not in happening}
+    if not most_ready:
+        return []
     ever_ready = {action: set[int]() for action in most_ready}
     try:
         for state in breadth_first(system.start.target, untimed.successors):

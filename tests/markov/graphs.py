@@ -9,7 +9,7 @@ from flint import fmpq, fmpq_mat
 
 from saserver.context import Context
 from saserver.model.expressions import TRUE
-from saserver.model.measures import TIME, LongRun, RewardUntil, Until
+from saserver.model.measures import TIME, LongRun, RewardUntil, TotalReward, Until
 from saserver.options import Options
 from saserver.statespace.graph.exits import first_of
 from saserver.statespace.graph.exploration import race_graph
@@ -107,7 +107,7 @@ def exact_values(graph, measure, extreme, fixed=None):
 
 def _chain_values(graph, chain, measure):
     nodes = set(range(len(graph)))
-    goal = set() if isinstance(measure, LongRun) else set(np.flatnonzero(graph.goal).tolist())
+    goal = set() if isinstance(measure, LongRun | TotalReward) else set(np.flatnonzero(graph.goal).tolist())
     stops = goal | (set(np.flatnonzero(~graph.safe).tolist()) if isinstance(measure, Until) else set())
     ahead = {node: _closure(chain, node, stops) for node in nodes}
     hopeless = {node for node in nodes if not ahead[node] & goal}
@@ -117,6 +117,11 @@ def _chain_values(graph, chain, measure):
         endless = {node for node in nodes if ahead[node] & hopeless}
         means = _solved(chain, dict.fromkeys(endless | goal, 0), 1)
         return [math.inf if node in endless else mean for node, mean in enumerate(means)]
+    if isinstance(measure, TotalReward):
+        recurrent = {node for node in nodes if all(node in ahead[other] for other in ahead[node])}
+        endless = {node for node in nodes if any(chain[other][1] for other in ahead[node] & recurrent)}
+        totals = _solved(chain, dict.fromkeys(endless | recurrent, 0), 1)
+        return [math.inf if node in endless else total for node, total in enumerate(totals)]
     rates = {}
     for node in nodes:
         if all(node in ahead[other] for other in ahead[node]):

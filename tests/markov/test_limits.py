@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, diags_array, kronsum
 
 from saserver.context import Context
 from saserver.diagnostics import ModelError
-from saserver.markov import linear, untimed
+from saserver.markov import certificates, linear, untimed
 from saserver.markov.factors import Factoriser, OutOfMemory, Unsolved
 from saserver.monitor import Monitor, OutOfTime
 from tests.markov.graphs import graph_of
@@ -55,10 +55,15 @@ def nothing_is_quick(monkeypatch):
     monkeypatch.setattr(linear, "_QUICK_WORK", 0)
 
 
+@pytest.fixture(autouse=True)
+def no_value_iteration(monkeypatch):
+    monkeypatch.setattr(certificates, "_FEW_NODES", math.inf)
+
+
 @pytest.mark.parametrize("stop", [OutOfTime, KeyboardInterrupt])
 def test_a_long_factorisation_can_be_stopped_and_leaves_no_process(stop, new_processes):
     def listener(_):
-        if any(sum(worker.cpu_times()[:2]) > 1.5 for worker in new_processes()):
+        if any(sum(worker.cpu_times()[:2]) > 0.8 for worker in new_processes()):
             raise stop
 
     solvers = linear.Solvers(math.inf, Monitor(listener=listener))
@@ -71,7 +76,7 @@ def test_a_long_factorisation_can_be_stopped_and_leaves_no_process(stop, new_pro
 
 def test_factors_that_outgrow_the_limit_are_given_up(new_processes):
     with pytest.raises(OutOfMemory):
-        Factoriser(150 * MB, Monitor()).factorised(system(38, 38, 38), "COLAMD")
+        Factoriser(100 * MB, Monitor()).factorised(system(30, 30, 30), "COLAMD")
     assert not new_processes()
 
 
@@ -91,8 +96,8 @@ def test_factors_in_a_worker_give_the_closed_form(nothing_is_quick, monkeypatch,
 
 
 def test_iteration_takes_over_where_the_factors_do_not_fit():
-    weights, leak = walk(22, 22, 22)
-    solvers = linear.Solvers(20 * MB, Monitor())
+    weights, leak = walk(16, 16, 16)
+    solvers = linear.Solvers(8 * MB, Monitor())
     solution = next(solvers.arithmetics()).solver(weights, leak)(leak)
     assert solvers.lacked_memory
     assert solution == pytest.approx(1, 1e-6)  # All that leaks does so in the corner.
@@ -100,7 +105,8 @@ def test_iteration_takes_over_where_the_factors_do_not_fit():
 
 def test_a_cube_is_solved_without_factors(monkeypatch):
     monkeypatch.delattr(Factoriser, "factorised")
-    weights, leak = walk(37, 37, 37)
+    monkeypatch.setattr(linear, "_QUICK_WORK", 0)
+    weights, leak = walk(22, 22, 22)
     solve = next(linear.Solvers(150 * MB, Monitor()).arithmetics()).solver(weights, leak)
     assert solve(leak) == pytest.approx(1, 1e-6)
 

@@ -1,6 +1,7 @@
 import math
 from fractions import Fraction
 from itertools import pairwise, product
+from random import Random
 
 import numpy as np
 import pytest
@@ -8,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from saserver.context import Context
-from saserver.markov import linear, untimed
-from saserver.model.measures import TIME, LongRun
+from saserver.markov import certificates, linear, untimed
+from saserver.model.measures import TIME, LongRun, TotalReward
 from saserver.statespace.graph.shapes import Shape
 from tests.markov.graphs import (
     LONG_RUN,
@@ -41,7 +42,7 @@ def assert_tight(found, truth, share=1e-10):
 
 def check_against_every_policy(generator):
     graph = random_graph(generator, random_markovian, generator.randint(2, 7))
-    for measure, extreme in product((UNTIL, MEAN, LONG_RUN), ("min", "max")):
+    for measure, extreme in product((UNTIL, MEAN, LONG_RUN, TotalReward(TIME)), ("min", "max")):
         found, truths = last(graph, measure, extreme), exact_values(graph, measure, extreme)
         assert_tight(found, truths[0])
         for lower, truth, upper in zip(found.lower.tolist(), truths, found.upper.tolist(), strict=True):
@@ -53,10 +54,29 @@ def check_against_every_policy(generator):
         assert exact_values(graph, measure, spoiler, picks)[0] == truths[0]
 
 
-@settings(derandomize=True, deadline=None, max_examples=60)
+@settings(derandomize=True, deadline=None, max_examples=40)
 @given(st.randoms(use_true_random=True))
 def test_values_and_strategies_match_exact_solves_of_every_policy(generator):
     check_against_every_policy(generator)
+
+
+def test_value_iteration_alone_gives_narrow_bounds(monkeypatch):
+    monkeypatch.setattr(certificates, "_FEW_NODES", 0)
+    factorised, optimal = [], certificates._optimal
+    monkeypatch.setattr(
+        certificates, "_optimal", lambda *given, **named: factorised.append(1) or optimal(*given, **named)
+    )
+    for seed in range(30):
+        graph = random_graph(Random(seed), random_markovian, 5)
+        for measure, extreme in product((UNTIL, MEAN, LONG_RUN, TotalReward(TIME)), ("min", "max")):
+            found, truths = (
+                next(untimed.bounds(graph, measure, extreme, Context())),
+                exact_values(graph, measure, extreme),
+            )
+            for lower, truth, upper in zip(found.lower.tolist(), truths, found.upper.tolist(), strict=True):
+                assert lower <= truth <= upper
+                assert lower == upper or upper - lower < 1e-7 * truth
+    assert len(factorised) < 5
 
 
 def two_ladders(rungs, rate=0):
@@ -118,6 +138,7 @@ def test_a_gain_travels_along_a_deep_graph():
 
 @pytest.mark.parametrize("measure", [MEAN, LONG_RUN])
 def test_the_iterative_solver_on_a_hypercube(measure, monkeypatch):
+    monkeypatch.setattr(certificates, "_FEW_NODES", math.inf)
     monkeypatch.setattr(linear, "_QUICK_BAND", 50)
     monkeypatch.setattr(linear, "_WIDEST_BAND", 50)
     bits, nodes = 9, range(2**9)

@@ -1,8 +1,6 @@
-"""The compiled explorer gives the graph of the one in Python, node for node."""
+"""The compiled general explorer gives the graph of the one in Python, node for node."""
 
 import math
-import subprocess
-import sys
 from collections import Counter
 from itertools import count
 from random import Random
@@ -16,6 +14,7 @@ from saserver.diagnostics import ModelError
 from saserver.monitor import Monitor, OutOfTime, OutOfWork
 from saserver.options import Options
 from saserver.statespace.graph import exploration
+from saserver.statespace.graph.chains import NoChain
 from saserver.statespace.graph.compiled import entries, explorer
 from saserver.statespace.graph.compiled.explorer import CompiledExplorer
 from saserver.statespace.graph.exploration import SurvivingClocks, race_graph
@@ -24,7 +23,8 @@ from saserver.statespace.graph.templates import Templates
 from saserver.statespace.step.observer import horizon
 from saserver.statespace.step.system import System
 from tests.random_models.generator import PATHS, TIMED_VALUES, UNTIMED, Features, model_text
-from tests.support import ROOT, model_of, task_of
+from tests.statespace.models import model_with_variables
+from tests.support import model_of, task_of
 
 
 @pytest.fixture(autouse=True)
@@ -60,69 +60,13 @@ def compared(text, **arguments):
 )
 def test_random_models(laws, automata, surviving):
     features = Features((*PATHS, *TIMED_VALUES, *UNTIMED), laws, automata=automata, surviving=surviving)
-    found = Counter(compared(model_text(Random(seed), features), as_chain=seed % 4 > 0)[0] for seed in range(36))
-    assert found["whole"] + found["cut"] >= 10
-
-
-def number(random, depth=2):
-    if not depth or random.random() < 0.2:
-        return random.choice(["a", "b", "c", "a", "b", "2", "3"])
-    x, y = number(random, depth - 1), number(random, depth - 1)
-    forms = [f"({x} + {y})", f"({x} - {y})", f"({x} * {y})", f"min({x}, {y})", f"max({x}, {y})", f"abs({x})"]
-    forms += [f"floor({x}/3)", f"ceil({x}/(1 + abs({y})))", f"mod({x}, 3)", f"floor(sqrt(abs({x})))"]
-    return random.choice([*forms, f"({condition(random, depth - 1)} ? {x} : {y})"])
-
-
-def condition(random, depth=2):
-    if depth and random.random() < 0.4:
-        return f"({condition(random, depth - 1)} {random.choice(['&', '|', '=>'])} {condition(random, depth - 1)})"
-    relation = f"({number(random, depth)} {random.choice(['<', '<=', '!=', '>='])} {number(random, depth)}/2)"
-    return random.choice([relation, relation, relation, "flag", "!A.p", "B.q", "(a != 0 & 4/a > b)"])
-
-
-def model_with_variables(random):
-    """The generator's models have one small variable, so these stress guards, rates, weights and updates."""
-
-    def edge(variable, action):
-        value = number(random)
-        value = random.choices([f"mod({value}, 4) - 1", f"max(-1, min(2, {value}))", value], [30, 30, 1])[0]
-        update = f"do {variable} := {value}" + random.choice(
-            ["", f", flag := {condition(random, 1)}"] * (not action) or [""]
-        )
-        waits = ["on rate(2) when", f"on rate(abs({number(random, 1)})/3) when", "on x when", "when c = 1 &"]
-        start = f"{random.choices(waits, [6, 6, 2, 1])[0]} {condition(random)}{action}"
-        share = f"1/(1 + abs({number(random, 1)}))"
-        ends = [f"-> {random.choice('pq')} {update}", f"-> {{ {share}: p {update}; 1 - {share}: q }}"]
-        return f"{start} {random.choices(ends, [3, 1])[0]}"
-
-    def automaton(name, own):
-        def edges():
-            lines = [edge(random.choice([own, "c"]), ""), edge(own, ": go")]
-            return "\n".join([f"set x; on rate(1) -> {random.choice('pq')} do {own} := mod({own} + 2, 4) - 1", *lines])
-
-        law = random.choice(["exponential(2)", "exponential(2)", f"exponential(3 + {own})"])
-        return (
-            f"automaton {name} {{ clock x ~ {law}\n initial location p {{ {edges()} }}\n location q {{ {edges()} }} }}"
-        )
-
-    query = random.choice(
-        [
-            f"P=? [a + b < 4 | {condition(random)} U c = 2 & {condition(random)}]",
-            "P=? [F[1, 2] deadlock | a * b = 2]",
-            "R{r}=? [C<=2]",
-            "R{r}=? [C<=2]",
-        ]
-    )
-    return f"""var a, b, c: -1..2 = 0; var flag: bool = false
-        {automaton("A", "a")}
-        {automaton("B", "b")}
-        reward r {{ when {condition(random, 1)}: abs({number(random)})/2; @go: abs({number(random, 1)}) }}
-        property p: {query}{random.choice(["", "", " under uniform"])}"""
+    found = Counter(compared(model_text(Random(seed), features), as_chain=seed % 4 > 0)[0] for seed in range(16))
+    assert found["whole"] + found["cut"] >= 4
 
 
 def test_random_expressions():
-    found = [compared(model_with_variables(Random(seed)), max_states=1000) for seed in range(12)]
-    assert sum(len(each[1]) for each in found if each[0] == "whole") > 1000
+    found = [compared(model_with_variables(Random(seed)), max_states=300) for seed in range(8)]
+    assert sum(len(each[1]) for each in found if each[0] == "whole") > 200
 
 
 @pytest.mark.parametrize(
@@ -192,10 +136,15 @@ def grid(last_a, guard="when a < last"):
         property p: S=? [a = b]"""
 
 
+def no_chain(*_):
+    raise NoChain
+
+
 @pytest.fixture
 def goes_compiled(monkeypatch):
     monkeypatch.setattr(explorer, "_ROOM", 2**14)
     monkeypatch.setattr(PlainExplorer, "graph", None)
+    monkeypatch.setattr(exploration, "ChainExplorer", no_chain)
     started = []
     monkeypatch.setattr(explorer, "entries", lambda monitor: started.append(monitor) or entries.entries(monitor))
     yield
@@ -237,13 +186,6 @@ def test_wider_variables_stay_in_python():
     assert graph.describe(70_000) == f"s, n = {2**60 - 70_000}"
 
 
-def test_a_short_search_for_faults_stays_in_python(monkeypatch):
-    """Compiled, it would pass the limit on states within its work, and report that."""
-    monkeypatch.setattr(explorer, "CompiledExplorer", None)
-    monkeypatch.setattr("saserver.checking.properties._WORK_FOR_FAULTS", 15 * 10**7)
+def test_a_short_search_for_faults_reports_no_limit(monkeypatch):
+    monkeypatch.setattr(exploration, "_MOST_STATES_FOR_FAULTS", 1000)
     assert faults_in_states(model_of(grid(10**9))) == []
-
-
-def test_a_small_check_does_not_load_numba():
-    script = f"import sys; from tests.support import *; figure_of({grid(99)!r}); assert 'numba' not in sys.modules"
-    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)

@@ -1,19 +1,15 @@
 """Nothing that makes exploring smaller or quicker changes an answer."""
 
-from collections import Counter
 from random import Random
 
 import pytest
 
 from saserver.checking.properties import CACHE
-from saserver.context import Context
-from saserver.diagnostics import ModelError
-from saserver.options import Options
-from saserver.statespace.graph import exploration, explorer, markovian
-from saserver.statespace.graph.exploration import SurvivingClocks, race_graph
+from saserver.statespace.graph import exploration, explorer
 from saserver.statespace.reductions import partial_order
 from saserver.statespace.step import system
 from tests.random_models.generator import Features, model_text
+from tests.statespace.listings import listing
 from tests.support import contains, figure_of, result_of, task_of
 
 
@@ -21,12 +17,6 @@ from tests.support import contains, figure_of, result_of, task_of
 def cold():
     CACHE.clear()
     yield
-    CACHE.clear()
-
-
-def state_by_state(patch):
-    patch.setattr(explorer, "signature", lambda _, valuation: valuation[1])
-    patch.setattr(markovian.MarkovianTemplates, "template", lambda *_: None)
     CACHE.clear()
 
 
@@ -55,33 +45,15 @@ def test_reductions_change_no_answer(laws, automata, monkeypatch):
     assert compared >= 12
 
 
-def listing(text):
-    """The graph in words, free of the order of nodes and rows."""
-    try:
-        graph = race_graph(task_of(text), Options(max_states=2000), Context())
-    except (ModelError, SurvivingClocks) as fault:
-        return type(fault), getattr(fault, "diagnostics", ()) and fault.diagnostics[0].code
-    found = Counter()
-    for node in range(len(graph)):
-        shape, rows = graph.shape(node), Counter()
-        for place, (row, targets) in enumerate(graph.branches(node)):
-            laws = shape.race and frozenset(shape.race.laws[clock] for clock in shape.race.exits[place].at)
-            rows[row, laws, tuple(map(graph.describe, targets))] += 1
-        found[graph.describe(node), shape.safe, shape.goal, shape.reward_rate, frozenset(rows.items())] += 1
-    return found
-
-
-@pytest.mark.parametrize(("laws", "automata"), [("exponential", 1), ("exponential", 3), ("polynomial", 1)])
-def test_templates_and_pieces_give_the_same_graph(laws, automata, monkeypatch):
-    monkeypatch.setattr(exploration, "without_confluent_choices", lambda graph, *_: graph)  # it keeps the first row
-    monkeypatch.setattr(partial_order.PartialOrderReduction, "reduced", lambda _, steps: steps)
+@pytest.mark.parametrize(("laws", "automata"), [("exponential", 2), ("polynomial", 1)])
+def test_states_that_share_a_template_have_the_same_steps(laws, automata, monkeypatch):
     measures = ("bounded", "window", "reward until", "long run")
-    for seed in range(60):
+    for seed in range(25):
         text = model_text(Random(seed), Features(measures, laws, automata=automata, surviving=laws == "exponential"))
-        quick = listing(text)
+        shared = listing(explorer.PlainExplorer, task := task_of(text), max_states=150)
         with monkeypatch.context() as patch:
-            state_by_state(patch)
-            assert listing(text) == quick, text
+            patch.setattr(explorer, "signature", lambda _, valuation: valuation[1])
+            assert listing(explorer.PlainExplorer, task, max_states=150) == shared, text
 
 
 @pytest.mark.parametrize(

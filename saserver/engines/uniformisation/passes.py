@@ -30,8 +30,8 @@ def obstacles(task: Task, options: Options, context: Context) -> list[Obstacle]:
         return [obstacle(Cause.NO_TIME_BOUND)]
     if options.delta is not None:
         return [obstacle(Cause.GIVEN_DELTA)]
-    race = next((race for race in race_graph(task, options, context).races if not race.rates), None)
-    return [] if race is None else [obstacle(Cause.NOT_MARKOVIAN, *race.names)]
+    races = race_graph(task, options, context).general_races
+    return [obstacle(Cause.NOT_MARKOVIAN, *race.names) for race in races[:1]]
 
 
 def run(task: Task, request: Request, context: Context) -> Iterator[Estimate]:

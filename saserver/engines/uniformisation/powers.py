@@ -8,7 +8,7 @@ from flint import arb_mat, ctx, fmpq_mat
 
 from saserver.engines.uniformisation.jumps import Jumps
 from saserver.engines.uniformisation.series import with_tail
-from saserver.numerics.arrays import Ranges
+from saserver.numerics.arrays import Floats, Ranges
 from saserver.numerics.balls import rational
 from saserver.numerics.poisson import poisson
 from saserver.numerics.rounding import EPSILON, widened
@@ -18,6 +18,7 @@ _FLOAT_NODES, _BALL_NODES, _BALL_INSTANTS = 1200, 200, 400
 # These factors compare a multiplication in a dense product with one in a sparse product.
 _FLOAT_SPEEDUP, _BALL_SLOWDOWN = 20, 40
 _CUT = 1e-60
+_TILE = 64
 
 
 class Powers(Protocol):
@@ -56,11 +57,22 @@ class FloatPowers:
             return widened([np.zeros(jumps.size), np.full(jumps.size, largest)])
         while len(self._matrices) <= power - SHORTEST:
             jumps.context.tick(work=10_000 + jumps.size**3 / 20)
-            self._matrices.append(self._matrices[-1] @ self._matrices[-1])
-        lower, upper = (self._matrices[power - SHORTEST][:-1] @ np.append(end, 1) for end in values)
+            self._matrices.append(_squared(self._matrices[-1]))
+        lower, upper = (np.einsum("ij,j", self._matrices[power - SHORTEST][:-1], np.append(end, 1)) for end in values)
         return np.array(
             [with_tail(end, roundings, counts, largest, jumps, times)[k] for k, end in enumerate((lower, upper))]
         )
+
+
+def _squared(matrix: Floats) -> Floats:
+    """Multiplies tile by tile. BLAS would share a larger product among threads, which costs far more than it saves."""
+    size, count = len(matrix), -(-len(matrix) // _TILE)
+    side = -(-size // count)
+    tiles = np.pad(matrix, (0, count * side - size)).reshape(count, side, count, side).swapaxes(1, 2)
+    total = tiles[:, :1] @ tiles[:1]
+    for middle in range(1, count):
+        total += tiles[:, middle : middle + 1] @ tiles[middle : middle + 1]
+    return total.swapaxes(1, 2).reshape(count * side, -1)[:size, :size]
 
 
 class BallPowers:

@@ -16,6 +16,7 @@ from saserver.numerics.rounding import EPSILON
 from saserver.results import Advice
 
 _LONGEST_SERIES = 2**14  # the most expected jumps in one Poisson series
+_FEWEST_BY_SERIES = 500
 _SHORTEST_STEP = Fraction(1, 2**30)
 
 
@@ -66,12 +67,14 @@ class _ChainPropagator:
         self._jumps, self._horizon, self._cut = jumps, horizon, accuracy.cut
         self._dense = cheapest(jumps, horizon, accuracy.relative)
         self._powers: Powers | None = None
-        self._spent = Fraction(0)
+        # Series take so many expected jumps: until they cost as much as the powers, or their rounding begins to show.
+        cost = self._dense[0] / jumps.work if self._dense else 0
+        self._by_series = min(cost, max(accuracy.relative / (16 * EPSILON * jumps.roundings), _FEWEST_BY_SERIES))
 
     def advanced(self, current: TransientBounds, mean: Fraction) -> TransientBounds:
         values, left = current.values, mean
-        self._spent += mean * self._jumps.work
-        if self._dense and not self._powers and mean >= 2**SHORTEST and self._spent > self._dense[0]:
+        self._by_series -= float(mean)
+        if self._dense and not self._powers and mean >= 2**SHORTEST and self._by_series < 0:
             self._powers = self._dense[1](self._jumps, self._horizon)
         while self._powers and left >= 2**SHORTEST:
             power = int(left).bit_length() - 1

@@ -32,7 +32,8 @@ class QuantileSearch:
 
     def _horizon(self) -> Fraction:
         """Guesses the number of expected jumps. The guess affects the choice of arithmetic, not the soundness."""
-        slowest = min((min(race.rates or ()) for race in self._problem.graph.races), default=Fraction(1))
+        rates = self._problem.graph.table.rates
+        slowest = Fraction(rates[rates > 0].min(initial=float(self._jumps.rate)))
         return 100 * (self._jumps.rate / slowest) ** 2
 
     def _bounds(self, current: TransientBounds) -> tuple[Bound, Bound]:

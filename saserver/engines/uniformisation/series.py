@@ -23,15 +23,7 @@ def mixture(jumps: Jumps, values: Floats, mean: Fraction, cut: float, policy: Po
     while policy is None and len(jumps.choices) and 0 < mean <= Fraction(1, 4) and real_share > 2**-40:
         mean, real_share = 2 * mean, real_share / 2
     counts = poisson(mean, cut)
-    jumps_per_tick = 16 if jumps.size <= 10_000 else 1
-    largest, total = float(values.max()), counts.weights[0] * values
-    for index, weight in enumerate(counts.weights[1:].tolist()):
-        if index % jumps_per_tick == 0:
-            jumps.context.tick(work=jumps.work * jumps_per_tick)
-        earlier = jumps.after(values, policy)
-        values = earlier if real_share == 1 else real_share * earlier + (1 - real_share) * values
-        if weight > 1e-305:
-            total += weight * values
+    largest, total = float(values.max()), jumps.mixed(values, counts.weights, real_share, policy)
     return with_tail(total, len(counts.weights) * (jumps.roundings + 2) + counts.roundings, counts, largest, jumps)
 
 

@@ -35,7 +35,7 @@ def earliest(graph: RaceGraph, line: Timeline, adversary_helps: bool, monitor: M
     rows, targets = _branches(graph)
     node_needs = np.where(graph.instant & (not adversary_helps), np.diff(graph.first_row), 1)
     game = _AndOrGraph(rows, targets, graph.node_of_row, np.ones_like(graph.node_of_row), node_needs)
-    lengths = _shortest_paths(game, graph.goal, _costs(graph, line, _shortest), line, monitor)
+    lengths = _shortest_paths(game, graph.goal, _costs(line, _shortest), line, monitor)
     # If both times are just above their codes, their sum is just above the sum of the codes.
     return [-1 if found is None else line.last - found[0] - (found[1] and line.last % 2 == 0) for found in lengths]
 
@@ -56,7 +56,7 @@ def latest(graph: RaceGraph, line: Timeline, adversary_helps: bool, monitor: Mon
     picks = graph.instant & ~is_merged & (not adversary_helps)
     node_needs = np.where(picks, 1, np.bincount(owner[row_needs > 0], minlength=len(graph)))
     game = _AndOrGraph(rows[leaving], labels[targets[leaving]], owner, row_needs, node_needs)
-    lengths = _shortest_paths(game, graph.goal, _costs(graph, line, _longest), line, monitor)
+    lengths = _shortest_paths(game, graph.goal, _costs(line, _longest), line, monitor)
     ends = [-1 if found is None else line.last - found[0] - (found[1] if line.last % 2 else 0) for found in lengths]
     return [ends[label] for label in labels.tolist()], adversary_helps or not is_merged[graph.open_choices].any()
 
@@ -75,9 +75,9 @@ def _longest(delays: Delays) -> Length:
     return max([(point, 0) for point in delays.points[-1:]] + [(high, -1) for _, high in delays.intervals[-1:]])
 
 
-def _costs(graph: RaceGraph, line: Timeline, cost: Callable[[Delays], Length]) -> list[Length]:
-    per_shape = [[cost(delays) for delays in rows] for rows in line.delays]
-    return [length for shape in graph.shape_of.tolist() for length in per_shape[shape]]
+def _costs(line: Timeline, cost: Callable[[Delays], Length]) -> list[Length]:
+    costs = list(map(cost, line.delays))
+    return [costs[number] for number in line.delay_of.tolist()]
 
 
 def _shortest_paths(

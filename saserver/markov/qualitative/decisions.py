@@ -76,7 +76,7 @@ def is_one(graph: RaceGraph, until: Until, extreme: Extreme, context: Context) -
 
 def sure_by(graph: RaceGraph, extreme: Extreme, context: Context) -> Time | None:
     """Returns the least time by which that extreme of reaching the goal is 1, or None if the supports cannot tell."""
-    ends = (law.high for race in graph.races for law in race.laws)
+    ends = (law.high for race in graph.general_races for law in race.laws)
     longest = max((Fraction(end) for end in ends if end < math.inf), default=Fraction(1))
     window = Window(high=len(graph) * longest)  # A run that is surely in time visits each timed node at most once.
     line = Timeline(graph, window)
@@ -98,7 +98,7 @@ def _from_start(
 def _any_delay(graph: RaceGraph) -> bool:
     """Tells whether every exit can occur at any time, as in a CTMC."""
     always = ((), ((Fraction(0), math.inf),))
-    return all(race.rates or all(race.support(way) == always for way in race.exits) for race in graph.races)
+    return all(race.support(way) == always for race in graph.general_races for way in race.exits)
 
 
 def _has_timed_cycle_to_goal(graph: RaceGraph, process: Process, may_reach: Mask) -> bool:

@@ -55,7 +55,8 @@ class EarlyRuns:
         if not shape.safe or not shape.rows:
             return before if self._passing == (shape.safe and shape.goal) else []
         options = []
-        for delays, (_, targets) in zip(line.delays[graph.shape_of[node]], graph.branches(node), strict=True):
+        for row, (_, targets) in enumerate(graph.branches(node), graph.first_row[node]):
+            delays = line.delays[line.delay_of[row]]
             arrivals = _union(span for target in targets for span in self._spans[target])
             if shape.race and shape.goal:  # A run passes if it is still in this goal node when the window opens.
                 arrivals = _common(arrivals, [(0, line.opening)])

@@ -7,6 +7,8 @@ import math
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from saserver.distributions.base import Support, Time
 from saserver.model.measures import Window
 from saserver.statespace.graph.race_graph import RaceGraph
@@ -23,7 +25,7 @@ class Delays(NamedTuple):
 
 class Timeline:
     def __init__(self, graph: RaceGraph, window: Window) -> None:
-        supports = {race: [race.support(way) for way in race.exits] for race in graph.races if not race.rates}
+        supports = {race: [race.support(way) for way in race.exits] for race in graph.general_races}
         constants = [window.low, window.high or Fraction(0)]
         for points, intervals in (support for each in supports.values() for support in each):
             constants += [*points, *(Fraction(end) for ends in intervals for end in ends if end != math.inf)]
@@ -35,10 +37,10 @@ class Timeline:
         self.last = self.far if window.high is None else self._code(window.high) - window.high_open
         coded = {race: [self._delays(support) for support in each] for race, each in supports.items()}
         at_once, any_time = Delays([0], []), Delays([], [(0, 2 * self.far)])
-        self.delays = [  # per shape and row
-            coded.get(shape.race, [any_time] * len(shape.rows)) if shape.race else [at_once] * len(shape.rows)
-            for shape in graph.shapes
-        ]
+        # The first delays are those of an instant node's rows, and then come those of each piece.
+        of_pieces = (coded[it.race][it.exit] if it.race in coded else any_time for it in graph.table.pieces)
+        self.delays = [at_once, *of_pieces]
+        self.delay_of = np.where(graph.timed[graph.node_of_row], graph.piece_of_row + 1, 0)  # per row
 
     def time(self, even_code: int) -> Fraction:
         return Fraction(even_code, self._scale)

@@ -22,11 +22,6 @@ class Control(NamedTuple):
     # Set if the node is a choice that ends a race. It holds the event that fired, or None if clocks expired.
     choosing: tuple[Event | None] | None = None
 
-    @property
-    def is_plain(self) -> bool:
-        """Tells whether the locations and the latest action are all that it holds."""
-        return not (any(self.state[3:]) or self.carried or self.just_set or self.choosing)
-
 
 Branch = tuple[Control, Assignment | None, float]  # the target's control state, the updates, and the minimum delay
 
@@ -34,4 +29,3 @@ Branch = tuple[Control, Assignment | None, float]  # the target's control state,
 class Template(NamedTuple):
     shape: Shape
     branches: list[Branch]
-    is_assembled: bool = False  # It was put together from the pieces of a Markovian state.

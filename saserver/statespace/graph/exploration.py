@@ -2,7 +2,10 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from saserver.context import Context
 from saserver.diagnostics import NOWHERE, ModelError, diagnostic, error
@@ -10,9 +13,12 @@ from saserver.garbage import without_garbage_collection
 from saserver.monitor import Monitor, OutOfWork
 from saserver.numerics.rounding import round_up
 from saserver.options import Options
+from saserver.statespace.blocked_actions import witness
+from saserver.statespace.graph.chains import NoChain
+from saserver.statespace.graph.chains.explorer import ChainExplorer
 from saserver.statespace.graph.explorer import Outgrown, PlainExplorer
 from saserver.statespace.graph.race_graph import RaceGraph
-from saserver.statespace.graph.search import Search
+from saserver.statespace.graph.search import Search, TooManyStates
 from saserver.statespace.graph.templates import SurvivingClocks, Templates
 from saserver.statespace.graph.zero_time import without_confluent_choices, zeno_cycle
 from saserver.statespace.step.observer import horizon, interest
@@ -23,6 +29,7 @@ __all__ = ["SurvivingClocks", "find_faults", "race_graph", "unreduced_graph"]
 
 _BYTES_PER_NODE = 400  # This includes the data that describes the node's state.
 _WORK_PER_NODE = 20  # in a pass over the whole graph
+_MOST_STATES_FOR_FAULTS = 500_000
 
 
 class NoStateSpace(ModelError):
@@ -72,8 +79,9 @@ def unreduced_graph(system: System, as_chain: bool, options: Options, monitor: M
 
 
 def find_faults(task: Task, options: Options, monitor: Monitor) -> None:
-    """Explores until the graph ends, a clock survives a step, or the monitor's limit is reached. Raises ModelError."""
-    with suppress(SurvivingClocks, NoStateSpace, OutOfWork):
+    """Explores until the graph ends, a clock survives a step, or a limit is reached. Raises ModelError."""
+    with suppress(SurvivingClocks, NoStateSpace, OutOfWork, TooManyStates):
+        options = replace(options, max_states=min(options.max_states, _MOST_STATES_FOR_FAULTS))
         _build(task, _until(task), True, options, monitor, may_compile=False)
 
 
@@ -105,12 +113,17 @@ def _unreduced(
     monitor.tick(work=_WORK_PER_NODE * len(graph))
     if cycle := zeno_cycle(graph):
         raise _zeno_fault(system, explorer, cycle)
+    pieces = (graph.table.pieces[number] for number in np.flatnonzero(np.bincount(graph.table.piece_of)).tolist())
+    witness(system.network, (it for piece in pieces for it in piece.row.label.split(" or ")), explorer.distinct_states)
     return graph, explorer.latest
 
 
 def _explored(templates: Templates, until: float, options: Options, monitor: Monitor, may_compile: bool) -> Search:
     # The margin covers the rounding error in the floating-point sum of a path's minimum delays.
     until *= 1 + 1e-8
+    if templates.as_chain:
+        with suppress(NoChain):
+            return ChainExplorer(templates, options, monitor).explore(until)
     with suppress(Outgrown):
         return PlainExplorer(templates, options, monitor, may_compile).explore(until)
     # Only a large state space should load Numba.

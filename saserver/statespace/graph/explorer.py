@@ -21,6 +21,7 @@ from saserver.statespace.graph.search import (
     WORK_PER_TEMPLATE_BRANCH,
     Found,
     Search,
+    Shapes,
 )
 from saserver.statespace.graph.signatures import Signatures, signature
 from saserver.statespace.graph.templates import Templates
@@ -55,7 +56,7 @@ class PlainExplorer(Search):
     def __init__(self, templates: Templates, options: Options, monitor: Monitor, may_give_way: bool = False) -> None:
         super().__init__(templates, options, monitor)
         self._may_give_way = may_give_way and compiled.can_hold(self._system.network)
-        self._signatures = Signatures(self._system)
+        self._signatures, self._shapes = Signatures(self._system), Shapes()
         self._families: dict[Control, _Family] = {}
         self._template_branches = self._work = 0
         self._gain = 0  # the work that the compiled explorer would have spared, less what it would have to repeat
@@ -85,7 +86,7 @@ class PlainExplorer(Search):
 
     def _found(self) -> Found:
         columns = self._shape_of, self._first_target, self._parent, self._targets
-        return Found(*(np.frombuffer(column, np.int64) for column in columns))
+        return Found(self._shapes.table(), *(np.frombuffer(column, np.int64) for column in columns))
 
     def _expand(self, nodes: list[int]) -> None:
         family_of, values_of, targets, earliest = self._family_of, self._values_of, self._targets, self._earliest
@@ -135,14 +136,13 @@ class PlainExplorer(Search):
         return family
 
     def _new_template(self, family: _Family, values: Values) -> tuple[int, Branches]:
-        shape, branches, is_assembled = self._templates.make(family.control, values)
+        shape, branches = self._templates.make(family.control, values)
         work = WORK_PER_TEMPLATE + WORK_PER_TEMPLATE_BRANCH * len(branches)
         self._work += work
-        if not is_assembled:
-            self._gain -= 2 * work  # `_tick` adds it once
+        self._gain -= 2 * work  # `_tick` adds it once
         self._template_branches += len(branches)
         targets = [(self._family(target), update, delay) for target, update, delay in branches]
-        return self._shapes.number(shape, len(branches)), targets
+        return self._shapes.number(shape), targets
 
     def _tick(self) -> None:
         nodes, network = len(self._values_of), self._system.network

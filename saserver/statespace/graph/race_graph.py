@@ -1,6 +1,6 @@
 """The race graph: a semi-Markov decision process, which is all that most engines know of a model."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -10,20 +10,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from saserver.diagnostics import OpenChoice
-from saserver.numerics.arrays import Indices
+from saserver.numerics.arrays import Floats, Indices, offsets, ranges
 from saserver.statespace.graph.races import Race
+from saserver.statespace.graph.shape_table import Piece, ShapeTable
 from saserver.statespace.graph.shapes import Row, Shape
 from saserver.statespace.step.state import State
+
+__all__ = ["RaceGraph", "offsets", "ranges"]
 
 
 @dataclass(frozen=True, eq=False)
 class RaceGraph:
     """Node 0 is the initial one. Rows are numbered node by node, and branches row by row."""
 
-    shapes: tuple[Shape, ...]
+    shapes: Sequence[Shape]  # A ShapeTable makes each when it is asked for, so the members below are much quicker.
     shape_of: Indices  # per node
     targets: Indices  # per branch; two branches of a row may share a target
     describe: Callable[[int], str]  # describes a node's state in the model's own names
@@ -81,32 +84,44 @@ class RaceGraph:
 
     def per_row(self, values: Callable[[Shape], Any], dtype: type = float) -> NDArray[Any]:
         """`values` lists one value for each row of a shape."""
-        return self._spread([list(values(shape)) for shape in self.shapes], dtype)
+        flat: NDArray[Any] = np.array([value for shape in self.shapes for value in values(shape)], dtype)
+        return flat[ranges(self.table.first_piece[self.shape_of], np.diff(self.first_row))]
 
-    def _spread(self, lists: list[list[Any]], dtype: type) -> NDArray[Any]:
-        lengths = np.array([len(values) for values in lists], np.int64)
-        flat: NDArray[Any] = np.array([value for values in lists for value in values], dtype)
-        return flat[ranges(offsets(lengths)[self.shape_of], lengths[self.shape_of])]
+    def per_head(self, value: Callable[[Shape], Any], dtype: type = float) -> NDArray[Any]:
+        """Does what `per_node` does, for a value that reads neither the race nor the rows."""
+        return np.array([value(head) for head in self.table.heads], dtype)[self.table.head_of[self.shape_of]]
+
+    def per_piece(self, value: Callable[[Piece], Any], dtype: type = float) -> NDArray[Any]:
+        """Returns a value for each row."""
+        return self.table.per_piece(value, dtype)[self.piece_of_row]
+
+    @cached_property
+    def table(self) -> ShapeTable:
+        return ShapeTable.of(self.shapes)
+
+    @cached_property
+    def piece_of_row(self) -> Indices:
+        return self.table.pieces_of(self.shape_of)
 
     @cached_property
     def safe(self) -> NDArray[np.bool_]:
-        return self.per_node(lambda shape: shape.safe, bool)
+        return self.per_head(lambda head: head.safe, bool)
 
     @cached_property
     def goal(self) -> NDArray[np.bool_]:
-        return self.per_node(lambda shape: shape.goal, bool)
+        return self.per_head(lambda head: head.goal, bool)
 
     @cached_property
     def timed(self) -> NDArray[np.bool_]:
-        return self.per_node(lambda shape: shape.race is not None, bool)
+        return self.table.timed[self.shape_of]
 
     @cached_property
     def instant(self) -> NDArray[np.bool_]:
-        return self.per_node(lambda shape: shape.race is None and bool(shape.rows), bool)
+        return ~self.timed & ~self.final
 
     @cached_property
     def final(self) -> NDArray[np.bool_]:
-        return self.per_node(lambda shape: not shape.rows, bool)
+        return np.diff(self.first_row) == 0
 
     @cached_property
     def open_choices(self) -> Indices:
@@ -118,9 +133,16 @@ class RaceGraph:
         return tuple(dict.fromkeys(shape.race for shape in self.shapes if shape.race))
 
     @cached_property
+    def general_races(self) -> tuple[Race, ...]:
+        """The distinct races that are not Markovian."""
+        table = self.table
+        leading = np.flatnonzero(np.bincount(table.piece_of[table.first_piece[:-1][table.timed]]))
+        return tuple(filter(None, dict.fromkeys(table.pieces[number].race for number in leading.tolist())))
+
+    @cached_property
     def first_row(self) -> Indices:
         """Node n has the rows from first_row[n] up to first_row[n + 1]."""
-        return offsets(self.per_node(lambda shape: len(shape.rows), np.int64))
+        return offsets(self.table.counts[self.shape_of])
 
     @cached_property
     def node_of_row(self) -> Indices:
@@ -128,21 +150,35 @@ class RaceGraph:
 
     @cached_property
     def first_branch(self) -> Indices:
-        return offsets(self.per_row(lambda shape: (len(row.probabilities) for row in shape.rows), np.int64))
+        return offsets(self.table.widths[self.piece_of_row])
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        """For each branch, the float nearest to its probability within its row."""
+        table = self.table
+        flat = np.array([p.numerator / p.denominator for piece in table.pieces for p in piece.row.probabilities])
+        starts = offsets(table.widths)[self.piece_of_row]
+        return flat[starts if len(starts) == len(self.targets) else ranges(starts, np.diff(self.first_branch))]
 
     @cached_property
     def transitions(self) -> csr_array:
-        """The transition matrix, rows by nodes. Each branch has an entry: the float nearest to its probability."""
-        weights = [[float(p) for row in shape.rows for p in row.probabilities] for shape in self.shapes]
-        entries = (self._spread(weights, float), self.targets.copy(), self.first_branch.copy())
+        """The matrix of the `probabilities`, rows by nodes. Each branch has an entry."""
+        entries = (self.probabilities.copy(), self.targets.copy(), self.first_branch.copy())
         return csr_array(entries, shape=(len(self.node_of_row), len(self)))
 
+    @cached_property
+    def instant_components(self) -> Indices:
+        """Labels the strongly connected components of the steps among instant nodes. Successors have lower labels."""
+        sources = np.repeat(np.arange(len(self)), np.diff(self.first_branch[self.first_row]))
+        within = np.flatnonzero(self.instant[sources] & self.instant[self.targets])
+        if not len(within):
+            return np.arange(len(self))
+        links = csr_array((np.ones(len(within)), (sources[within], self.targets[within])), shape=(len(self),) * 2)
+        labels: Indices = connected_components(links, connection="strong")[1].astype(np.int64)
+        return labels
 
-def offsets(lengths: Indices) -> Indices:
-    """Returns the prefix sums of the lengths, from 0 up to their total."""
-    return np.concatenate(([0], np.cumsum(lengths)))
-
-
-def ranges(starts: Indices, lengths: Indices) -> Indices:
-    """Concatenates range(start, start + length) over all pairs."""
-    return np.repeat(starts - offsets(lengths)[:-1], lengths) + np.arange(lengths.sum())
+    @cached_property
+    def instant_order(self) -> Indices:
+        """The instant nodes, each after its successors unless they lie on a cycle."""
+        nodes = np.flatnonzero(self.instant)
+        return nodes[np.argsort(self.instant_components[nodes], kind="stable")]

@@ -7,7 +7,6 @@ from saserver.distributions.base import Distribution
 from saserver.monitor import Monitor
 from saserver.statespace.graph.control import Branch, Control, Template
 from saserver.statespace.graph.exits import exits, first_of
-from saserver.statespace.graph.markovian import MarkovianTemplates
 from saserver.statespace.graph.races import Exit, Race
 from saserver.statespace.graph.shapes import Row, Shape, row_of
 from saserver.statespace.step import steps
@@ -36,15 +35,12 @@ class Templates:
     def __init__(self, system: System, as_chain: bool, monitor: Monitor) -> None:
         self.system, self.as_chain, self._monitor = system, as_chain, monitor
         self._races: dict[object, tuple[Race, list[float]]] = {}
-        self.markovian = MarkovianTemplates(system, lambda effect: self._control(effect, {}))
         self._shapes: dict[tuple[object, ...], Shape] = {}
         self.reveals_clocks = False
 
     def make(self, control: Control, values: tuple[int, ...]) -> Template:
         """Returns the template of a node. Equal shapes are interned, so that most templates share theirs."""
-        if self.as_chain and (template := self.markovian.template(control, values)):
-            return template
-        shape, branches, _ = self._general(control, values)
+        shape, branches = self._general(control, values)
         key = (shape.race, shape.race and shape.race.names, shape.rows, shape.safe, shape.goal, shape.reward_rate)
         return Template(self._shapes.setdefault(key, shape), branches)
 
@@ -75,7 +71,9 @@ class Templates:
         system = self.system
         transitions, running = system.transitions(state), system.running(state)
         events = steps.events(transitions)
-        clocks = sorted(_concerned(transitions, running).union(*[transition.waits_for for transition in transitions]))
+        clocks = sorted(
+            concerned_clocks(transitions, running).union(*[transition.waits_for for transition in transitions])
+        )
         laws = self._laws(state, carried, clocks)
         race, delays = self._race(clocks, laws, transitions, events, running)
         # A memoryless clock may be sampled again, so it is carried only if its law depends on the state.
@@ -148,7 +146,7 @@ class Templates:
                 self._monitor.tick(work=50_000 * len(all_laws))
                 expired, event = _meaning(way, clocks, events)
                 due = [o for o in transitions if (o.waits_for <= expired if o.waits_for else o.event == event)]
-                return [place[clock] for clock in _concerned(due, running)]
+                return [place[clock] for clock in concerned_clocks(due, running)]
 
             race = Race(all_laws, tuple(exits(all_laws, triggers, concerned)), names)
             self._races[key] = race, [_least_delay(race, way) for way in race.exits]
@@ -167,7 +165,7 @@ class Templates:
         return Control(State(target.locations, (), *target[2:]), still, frozenset(just_set))
 
 
-def _concerned(transitions: Collection[Transition], running: frozenset[int]) -> frozenset[int]:
+def concerned_clocks(transitions: Collection[Transition], running: frozenset[int]) -> frozenset[int]:
     """Returns the clocks whose status matters when one of the transitions fires: survivors and listeners' clocks."""
     ended = [
         frozenset()

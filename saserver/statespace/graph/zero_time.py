@@ -1,27 +1,33 @@
 """Zero-time behaviour of a race graph: the search for Zeno cycles, and the removal of confluent choices."""
 
 from collections import defaultdict
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order
 
 from saserver.monitor import Monitor
-from saserver.numerics.arrays import Indices
-from saserver.statespace.graph.race_graph import RaceGraph, offsets, ranges
+from saserver.numerics.arrays import Indices, offsets, ranges
+from saserver.numerics.rounding import round_up
+from saserver.routines import graphs
+from saserver.statespace.graph.race_graph import RaceGraph
 from saserver.statespace.reductions import confluence
+
+T = TypeVar("T")
+
+_WORK_PER_BRANCH, _WORK_PER_JUDGEMENT = 20, 50_000
 
 
 def zeno_cycle(graph: RaceGraph) -> list[tuple[int, str]]:
     """Returns a cycle in an end component of instant nodes, as (node, label) pairs. It is empty if there is none."""
     if not graph.instant.any():
         return []
-    sources = np.repeat(graph.node_of_row, np.diff(graph.first_branch))
-    within = graph.instant[sources] & graph.instant[graph.targets]
-    sources, targets = sources[within], graph.targets[within]
-    _, component = connected_components(_adjacency(sources, targets, len(graph)), connection="strong")
-    suspects = np.unique(sources[component[sources] == component[targets]]).tolist()
+    sources = np.repeat(np.arange(len(graph)), np.diff(graph.first_branch[graph.first_row]))
+    component = graph.instant_components
+    suspects = np.unique(sources[graph.instant[sources] & (component[sources] == component[graph.targets])]).tolist()
     # The greatest fixed point keeps the rows whose branches all stay among the suspects, and the suspects with a row.
     rows = {node: dict(enumerate(graph.branches(node))) for node in suspects}
     used_by = defaultdict(list)
@@ -62,36 +68,52 @@ def without_confluent_choices(graph: RaceGraph, ends_at_goal: bool, monitor: Mon
         lasts = shape.goal and not graph.instant[node]
         return confluence.Ending(node, frozenset({"goal"}), confluence.GOAL_SEEN if lasts else confluence.NO_MARKS)
 
-    judge, confluent = confluence.Confluence(options, ending), []
-    for node in graph.open_choices.tolist():
-        monitor.tick()
+    if not len(graph.open_choices):
+        return graph
+    verdicts, judge = _verdicts(graph, ends_at_goal, monitor), confluence.Confluence(options, ending)
+    for node in graph.open_choices[verdicts[graph.open_choices] == graphs.ALIKE].tolist():
+        monitor.tick(work=_WORK_PER_JUDGEMENT)
         if not judge.matters(options(node)):
-            confluent.append(node)
-    return _first_rows_only(graph, np.array(confluent, np.int64)) if confluent else graph
+            verdicts[node] = graphs.CONFLUENT
+    confluent = graph.open_choices[verdicts[graph.open_choices] == graphs.CONFLUENT]
+    return _first_rows_only(graph, confluent) if len(confluent) else graph
+
+
+def _verdicts(graph: RaceGraph, ends_at_goal: bool, monitor: Monitor) -> Indices:
+    """Settles most choices quickly. Floats only ever leave a choice open, which changes no value."""
+    size, order = len(graph), graph.instant_order
+    same, settled = np.arange(size), ~graph.safe | (graph.goal & ends_at_goal)
+    for alike in (settled & graph.goal, settled & ~graph.goal):
+        same[alike] = np.argmax(alike)
+    own = np.random.default_rng(0).uniform(1, 2, size)[same]
+    prints, verdicts = np.where(graph.instant, np.nan, own), np.zeros(size, np.int64)
+    rewards = graph.per_piece(lambda piece: round_up(piece.row.reward) if piece.row.reward else 0)
+    rows = graph.first_row, graph.first_branch, graph.targets, graph.probabilities, rewards
+    monitor.tick(work=(work := _WORK_PER_BRANCH * len(graph.targets)))
+    graphs.compare(work, len(order), order, same, prints, own, graph.goal, verdicts, *rows)
+    return verdicts
 
 
 def _first_rows_only(graph: RaceGraph, nodes: Indices) -> RaceGraph:
-    old, position = np.unique(graph.shape_of[nodes], return_inverse=True)
-    shapes = (*graph.shapes, *(replace(graph.shapes[index], rows=graph.shapes[index].rows[:1]) for index in old))
-    shape_of = graph.shape_of.copy()
-    shape_of[nodes] = len(graph.shapes) + position
-    starts = graph.first_branch[graph.first_row]
-    widths = np.diff(starts)
+    size, starts = len(graph), graph.first_branch[graph.first_row]
+    widths, variants = np.diff(starts), 2 * graph.shape_of
     widths[nodes] = graph.first_branch[graph.first_row[nodes] + 1] - starts[nodes]
-    targets = graph.targets[ranges(starts[:-1], widths)]
-    adjacency = _adjacency(np.repeat(np.arange(len(graph)), widths), targets, len(graph))
-    kept = np.sort(breadth_first_order(adjacency, 0, return_predecessors=False))
-    used, shape_of = np.unique(shape_of[kept], return_inverse=True)
-    state = graph.state
+    variants[nodes] += 1
+    targets, first = graph.targets[ranges(starts[:-1], widths)], offsets(widths)
+    links = csr_array((np.ones(len(targets)), targets.copy(), first.copy()), shape=(size, size))
+    kept = np.sort(breadth_first_order(links, 0, return_predecessors=False))
+    used, shape_of = np.unique(variants[kept], return_inverse=True)
+    image, state = np.zeros(size, np.int64), graph.state
+    image[kept] = np.arange(len(kept))
     return RaceGraph(
-        tuple(shapes[index] for index in used),
+        graph.table.selected(used // 2, np.where(used % 2, 1, graph.table.counts[used // 2])),
         shape_of,
-        np.searchsorted(kept, targets[ranges(offsets(widths)[kept], widths[kept])]),
-        lambda node: graph.describe(int(kept[node])),
+        image[targets[ranges(first[kept], widths[kept])]],
+        partial(_of_origin, graph.describe, kept),
         graph.reveals_clocks,
-        state and (lambda node: state(int(kept[node]))),
+        state and partial(_of_origin, state, kept),
     )
 
 
-def _adjacency(sources: Indices, targets: Indices, size: int) -> csr_array:
-    return csr_array((np.ones(len(sources)), (sources, targets)), shape=(size, size))
+def _of_origin(function: Callable[[int], T], origins: Indices, node: int) -> T:
+    return function(int(origins[node]))

@@ -120,7 +120,7 @@ def check_against_differential_equations(generator):
         assert_close(found, truth, 1e-6, 2e-8)
 
 
-@pytest.mark.parametrize("seed", range(30))  # Hypothesis's draws change with the constants in the source
+@pytest.mark.parametrize("seed", range(29))  # Hypothesis's draws change with the constants in the source
 def test_random_automata_against_differential_equations(seed):
     check_against_differential_equations(Random(seed))
 

@@ -1,4 +1,4 @@
-"""The explorer for large state spaces.
+"""The general explorer for large state spaces.
 
 Its `kernel` holds the states and walks them, and works out guards and updates with the circuit of `native`. It knows no
 semantics. `probes` tells it what to read of a state and which template follows, and the kernel remembers each answer.

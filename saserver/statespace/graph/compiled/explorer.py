@@ -15,7 +15,7 @@ from saserver.statespace.graph.compiled.packing import Packing
 from saserver.statespace.graph.compiled.probes import Probes
 from saserver.statespace.graph.compiled.tables import WORD, Hashed, Rows, point
 from saserver.statespace.graph.compiled.wiring import Wiring
-from saserver.statespace.graph.search import BYTES_PER_BRANCH, WORK_BETWEEN_TICKS, Found, Search
+from saserver.statespace.graph.search import BYTES_PER_BRANCH, WORK_BETWEEN_TICKS, Found, Search, Shapes
 from saserver.statespace.graph.templates import Templates
 from saserver.statespace.step.state import State
 
@@ -29,7 +29,7 @@ class CompiledExplorer(Search):
         super().__init__(templates, options, monitor)
         self._run, move_slots = entries(monitor)
         self._e = e = layout.Exploring(most_nodes=min(options.max_states, 2**62))
-        self._packing = Packing(self._system.task)
+        self._packing, self._shapes = Packing(self._system.task), Shapes()
         self._wiring = Wiring(e, self._packing, monitor)
         self._nodes, self._targets, self._arrivals = (Rows(e, name) for name in ("nodes", "targets", "arrivals"))
         self._states, self._answers = Hashed(move_slots, monitor), Hashed(move_slots, monitor)
@@ -66,9 +66,8 @@ class CompiledExplorer(Search):
 
     def _found(self) -> Found:
         nodes = np.frombuffer(self._nodes.words, np.dtype(layout.GraphNode), self._e.node_count)
-        return Found(
-            nodes["shape"], nodes["first_target"], nodes["parent"], np.frombuffer(self._targets.words, np.int64)
-        )
+        targets = np.frombuffer(self._targets.words, np.int64)
+        return Found(self._shapes.table(), nodes["shape"], nodes["first_target"], nodes["parent"], targets)
 
     def _remember(self, probes: Probes) -> None:
         answers, key = self._answers, self._wiring.key

@@ -94,7 +94,7 @@ def _work_out_gates(e: Exploring, first: int, end: int) -> None:
 def _template(e: Exploring) -> int:
     """Returns where the node's template lies in `answers`, or 0 if Python must first add `key` and its answer there."""
     key, words = e.key, e.answers.words
-    e.pending[0], waiting, tokens = layout.MARKOVIAN, 1, 0
+    e.pending[0], waiting, tokens = layout.CONTROL, 1, 0
     while True:
         is_last = not waiting
         if is_last:
@@ -116,18 +116,12 @@ def _template(e: Exploring) -> int:
         if not answer:
             e.key_length, slot.end = length, e.answers.size + length
             return 0
-        if words[answer] == layout.OTHERWISE:
-            e.pending[0], waiting, tokens = layout.GENERAL, 1, 0
-        elif is_last:
+        if is_last:
             return answer
-        else:
-            if words[answer]:
-                e.tokens[tokens] = words[answer]
-                tokens += 1
-            count = words[answer + 1]
-            for item in range(count):  # The first probe goes on top.
-                e.pending[waiting + item] = words[answer + 1 + count - item]
-            waiting += count
+        e.tokens[tokens], count = words[answer], words[answer + 1]
+        for item in range(count):  # The first probe goes on top.
+            e.pending[waiting + item] = words[answer + 1 + count - item]
+        tokens, waiting = tokens + 1, waiting + count
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The memory that the explorer's kernel shares with Python.
 
-A *probe* reads some cells. Their values and its number are a key, under which Python's *answer* is remembered: a token
-or 0, and further probes. A node's tokens are the key of one more answer: its shape and its arcs. In `answers`, each key
+A *probe* reads some cells. Their values and its number are a key, under which Python's *answer* is remembered: a token,
+and further probes. A node's tokens are the key of one more answer: its shape and its arcs. In `answers`, each key
 is followed by its answer's number, the count of its items, and those.
 """
 
@@ -10,8 +10,7 @@ from ctypes import Structure
 from saserver.native.layout import Machine
 from saserver.native.records import Table, record
 
-MARKOVIAN, GENERAL = 0, 1  # the probes with which the search for a node's template starts
-OTHERWISE = -1  # As an answer's number, this starts the search again from GENERAL.
+CONTROL = 0  # the probe with which the search for a node's template starts
 START = 0  # the arc that makes the initial state
 
 # Why the kernel returns.

@@ -1,0 +1,72 @@
+"""The cells of the search: a state's variables, its locations and the latest action, and then the programs' values."""
+
+from array import array
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from saserver.model.expressions import LastAction, leaves
+from saserver.routines.exploring import BITS
+from saserver.statespace.reductions.cone_of_influence import watched
+from saserver.statespace.step.readers import Valuation
+from saserver.statespace.step.state import State
+from saserver.statespace.task import Task
+
+
+class Field(NamedTuple):
+    """Where a cell lies in a packed state, less its least value."""
+
+    word: int
+    shift: int
+    mask: int
+    low: int
+    high: int
+
+
+class Cells:
+    def __init__(self, task: Task) -> None:
+        network = task.network
+        self.actions = [None, *sorted({leaf.action for leaf in leaves(*watched(task)) if isinstance(leaf, LastAction)})]
+        ranges = [(int(variable.low), int(variable.high)) for variable in network.variables]
+        ranges += [(0, len(automaton.locations) - 1) for automaton in network.automata]
+        self.fields: list[Field] = []
+        word = shift = 0
+        for low, high in (*ranges, (0, len(self.actions) - 1)):
+            bits = (high - low).bit_length()
+            if shift + bits > BITS:
+                word, shift = word + 1, 0
+            self.fields.append(Field(word, shift, (1 << bits) - 1, low, high))
+            shift += bits
+        self.width = word + 1
+        self.values = array("q", [0] * len(self.fields))
+        # These are the numbers of cells. `running` counts the running clocks.
+        self.locations, self.action = len(network.variables), len(ranges)
+        self.deadlock, self.running = self.new(), self.new()
+        self._constants: dict[int, int] = {}
+
+    def new(self, value: int = 0) -> int:
+        self.values.append(value)
+        return len(self.values) - 1
+
+    def constant(self, value: int) -> int:
+        if value not in self._constants:
+            self._constants[value] = self.new(value)
+        return self._constants[value]
+
+    def at_hand(self) -> State:
+        return self._state(self.values)
+
+    def valuation(self) -> Valuation:
+        return (*self.at_hand()[:3], bool(self.values[self.deadlock]))
+
+    def packed(self, state: State) -> list[int]:
+        words = [0] * self.width
+        for field, value in zip(self.fields, (*state.values, *state.locations, 0), strict=True):
+            words[field.word] |= (value - field.low) << field.shift
+        return words
+
+    def unpacked(self, words: Sequence[int]) -> State:
+        return self._state([field.low + (words[field.word] >> field.shift & field.mask) for field in self.fields])
+
+    def _state(self, values: Sequence[int]) -> State:
+        locations = tuple(values[self.locations : self.action])
+        return State(locations, tuple(values[: self.locations]), self.actions[values[self.action]])

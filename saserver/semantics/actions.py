@@ -10,6 +10,7 @@ from saserver import limits
 from saserver.model.automata import Automaton
 from saserver.model.expressions import FALSE, LastAction
 from saserver.semantics.arrays import equals, in_range
+from saserver.semantics.context import CASE_SIZE
 from saserver.semantics.environment import Environment, is_whole
 from saserver.semantics.ranges import range_of
 from saserver.semantics.report import quoted
@@ -65,13 +66,10 @@ def offered(env: Environment, indices: Indices) -> list[tuple[list[Typed], tuple
     """Returns each value that an edge's indices can take, with its conditions. It is empty after an error."""
     columns = [[(list[Typed](), index)] if isinstance(index, int) else _values(env, index) for index in indices]
     first = next(index for index in indices if not isinstance(index, int))
-    if not env.affords(_EDGE_SIZE * math.prod(map(len, columns)), first.span):
+    if not env.affords(CASE_SIZE * math.prod(map(len, columns)), first.span):
         return []
     rows = product(*(column[:1] for column in columns) if env.is_skipped else columns)
     return [([it for conditions, _ in row for it in conditions], tuple(value for _, value in row)) for row in rows]
-
-
-_EDGE_SIZE = 10  # the terms that an edge counts for, apart from what it shares with others
 
 
 def _values(env: Environment, index: Index) -> list[tuple[list[Typed], int]]:

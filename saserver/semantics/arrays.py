@@ -7,7 +7,7 @@ from typing import Any
 from saserver import limits
 from saserver.diagnostics import ModelError, Span
 from saserver.model.arithmetic import FirstIndex, position, selected, show
-from saserver.semantics.context import MOST_ELEMENTS
+from saserver.semantics.context import CASE_SIZE, MOST_ELEMENTS
 from saserver.semantics.environment import Environment
 from saserver.semantics.report import quoted
 from saserver.semantics.symbols import Symbol
@@ -93,7 +93,7 @@ def choices(env: Environment, table: Any, indices: Sequence[Index], is_sure: boo
             yield from choices(env, entry, rest, is_sure)
     elif env.is_skipped:
         yield [], first_of(table)
-    elif index.value.type and env.affords(len(table.entries), index.span):
+    elif index.value.type and env.affords(CASE_SIZE * len(table.entries), index.span):
         for at, entry in enumerate(table.entries):
             own = [] if at else [in_range(env, index, table.first, len(table.entries))]
             own.append(equals(env, index, table.first + at))

@@ -15,6 +15,7 @@ from saserver.syntax import Node, Source
 
 MOST_EXPANDED = 5_000_000  # nodes of the tree, counted again for each copy and for each value of an index
 MOST_TERMS = 1_000_000  # the most terms that formulas and `count` may add to one expression
+CASE_SIZE = 10  # the terms that each edge, branch, update or rule counts for, which one value of an index adds
 MOST_ELEMENTS = 100_000  # of one array
 MOST_INSTANCES = 1_000  # of one pool
 

@@ -9,6 +9,7 @@ from saserver.model.arithmetic import show
 from saserver.model.expressions import FALSE, TRUE, At, Expression
 from saserver.model.measures import Reward, RewardItem
 from saserver.semantics.actions import Match, matches
+from saserver.semantics.context import CASE_SIZE
 from saserver.semantics.expressions import Resolver
 from saserver.semantics.locations import weight
 from saserver.semantics.report import article, quoted
@@ -68,7 +69,9 @@ def _rules(resolver: Resolver, node: Node) -> Iterator[Rule]:
         for it in _matches(resolver, action)
     ]
     is_split = any(conditions for *_, cases in shares for conditions, _ in cases)
-    if is_split and not resolver.affords(10 * len(shares) * math.prod(len(cases) for *_, cases in shares), choose.span):
+    if is_split and not resolver.affords(
+        CASE_SIZE * len(shares) * math.prod(len(cases) for *_, cases in shares), choose.span
+    ):
         return
     for row in product(*(cases for *_, cases in shares)):
         weights: dict[str, Expression] = {}

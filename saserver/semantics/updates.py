@@ -12,6 +12,7 @@ from saserver.model.arithmetic import show
 from saserver.model.automata import Branch, Spawn, Update, Variable
 from saserver.model.expressions import Expression, Read
 from saserver.semantics.arrays import Choice
+from saserver.semantics.context import CASE_SIZE
 from saserver.semantics.expressions import Resolver
 from saserver.semantics.pools import pool_named
 from saserver.semantics.report import article, quoted
@@ -136,7 +137,7 @@ def _conditional_updates(resolver: Resolver, writes: list[_Write]) -> Iterator[U
 def _one_for_each_element(resolver: Resolver, branch: Branch, share: Typed, writes: list[_Write]) -> list[Branch]:
     """An element that kept its value would conflict with a partner's write, so each branch writes only its own."""
     span, zero = branch.span, constant(0)
-    if not resolver.affords(10 * len(writes) * math.prod(len(write.targets) for write in writes), span):
+    if not resolver.affords(CASE_SIZE * len(writes) * math.prod(len(write.targets) for write in writes), span):
         return [branch]
     is_taken = [] if share.value is not None else [resolver.operation("!=", [share, zero], "condition", span)]
     branches = []

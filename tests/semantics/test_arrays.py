@@ -228,6 +228,11 @@ _WRITING = "var q[1..2]: 0..1\nconst c[1..2] = 1\ninitial location a {{ on rate(
         (_WRITING.format("q[«@go ? 1 : 2»] := 1"), "type-mismatch", "cannot read an action"),
         ("automaton A[«i: 1..101, j: 1..100»] { initial location a }", "limit-exceeded", "10,000 copies"),
         ("automaton A[i: 1..2, j: 1..2] { initial location a }; formula f = «A[1]».a", "type-mismatch", "`A[1, 1]`"),
+        (
+            "var q[1..999]: 1..2\nautomaton A[i: 1..999] { initial location a { on rate(1) -> a do q[«q[i]»] := 1 } }",
+            "limit-exceeded",
+            "written out",
+        ),
         ("var n: 0..10^6\ninitial location a { on rate(1): put[«n»] -> a }", "limit-exceeded", "Bound it"),
     ],
 )

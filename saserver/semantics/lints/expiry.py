@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import product
+from itertools import islice, product
 
 from saserver.diagnostics import Edit, Fix, ModelError
 from saserver.model.automata import Branch, Edge, Network
@@ -15,6 +15,7 @@ from saserver.semantics.symbols import Symbol
 from saserver.syntax.tree import end_of
 
 _MOST_VALUATIONS = 500
+_MOST_VALUES = 10_000  # in all valuations together, since a guard may read a whole array
 
 
 def check_expiry(context: AnalysisContext, flow: Flow) -> None:
@@ -96,7 +97,7 @@ def _valuations(network: Network, variables: list[int]) -> Iterator[dict[int, Ex
     for at, variable in enumerate(network.variables[each] for each in variables):
         if variable.is_real:
             choices[at] = (variable.initial,)
-    for _, values in zip(range(_MOST_VALUATIONS), product(*choices), strict=False):
+    for values in islice(product(*choices), min(_MOST_VALUATIONS, 1 + _MOST_VALUES // len(variables))):
         yield {variable: Constant(value) for variable, value in zip(variables, values, strict=True)}
 
 

@@ -77,7 +77,7 @@ class Analysis:
             self.context, source=tree.source, report=Report(), symbols=self.symbols.detached(), is_file=False
         )
         reader = replace(self.reader, resolver=replace(self.reader.resolver, context=context))
-        found = reader.read("formula", tree.declarations[0], NOWHERE, NOWHERE, [])
+        found = reader.read_standalone(tree.declarations[0])
         if context.report.diagnostics:
             raise ModelError(*context.report.diagnostics)
         if not found:

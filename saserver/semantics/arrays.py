@@ -7,7 +7,7 @@ from typing import Any
 from saserver import limits
 from saserver.diagnostics import ModelError, Span
 from saserver.model.arithmetic import FirstIndex, position, selected, show
-from saserver.semantics.context import CASE_SIZE, MOST_ELEMENTS
+from saserver.semantics.context import CASE_SIZE, MOST_ELEMENTS, MOST_INDICES
 from saserver.semantics.environment import Environment
 from saserver.semantics.report import quoted
 from saserver.semantics.symbols import Symbol
@@ -24,8 +24,8 @@ def ranges_of(env: Environment, symbol: Symbol) -> list[range] | None:
     ranges = [each for each in found if each]
     if len(ranges) < len(found):
         return None
-    if len(ranges) > limits.NESTING // 10 or (size := prod(map(len, ranges))) > MOST_ELEMENTS:
-        message = f"An array may have up to {MOST_ELEMENTS:,} elements and {limits.NESTING // 10} indices."
+    if len(ranges) > MOST_INDICES or (size := prod(map(len, ranges))) > MOST_ELEMENTS:
+        message = f"An array may have up to {MOST_ELEMENTS:,} elements and {MOST_INDICES} indices."
         env.fault("limit-exceeded", f"{message} Use fewer.", symbol.shape.span)
         return None
     return ranges if not ranges or env.affords(size, symbol.shape.span) else None

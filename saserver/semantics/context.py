@@ -17,6 +17,7 @@ MOST_EXPANDED = 5_000_000  # nodes of the tree, counted again for each copy and 
 MOST_TERMS = 1_000_000  # the most terms that formulas and `count` may add to one expression
 CASE_SIZE = 10  # the terms that each edge, branch, update or rule counts for, which one value of an index adds
 MOST_ELEMENTS = 100_000  # of one array
+MOST_INDICES = 20  # of one array, or of an automaton's copies
 MOST_INSTANCES = 1_000  # of one pool
 
 Definition = tuple[Symbol, Instance]

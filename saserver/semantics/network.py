@@ -1,33 +1,28 @@
-"""Lays out the network: its automata and their copies, with their clocks and variables."""
+"""Lays out the network: its automata, with their clocks and variables."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import product
-from typing import Any
+from dataclasses import dataclass
 
 from saserver import distributions, limits
 from saserver.diagnostics import Edit, Fix, ModelError, Note, Span
 from saserver.distributions.base import Distribution
 from saserver.model.arithmetic import show
-from saserver.model.automata import Automaton, Clock, Law, Location, Network, Pool, Slot, Variable
-from saserver.model.expressions import ONE, Expression, Scalar, Time, leaves
-from saserver.semantics.actions import shown_index, with_every_value
-from saserver.semantics.arrays import initialisers, ranges_of
-from saserver.semantics.context import MOST_INSTANCES, AnalysisContext
+from saserver.model.automata import Automaton, Clock, Law, Location, Network, Pool, Slot
+from saserver.model.expressions import ONE, Expression, Time, leaves
+from saserver.semantics.actions import with_every_value
+from saserver.semantics.context import AnalysisContext
+from saserver.semantics.copies import instances_of
 from saserver.semantics.expressions import Resolver
 from saserver.semantics.laws import read_law
 from saserver.semantics.locations import read_location
 from saserver.semantics.report import quoted
 from saserver.semantics.samples import full_name
 from saserver.semantics.symbols import Instance, Scope, Symbol
-from saserver.semantics.tables import Table, table_of
 from saserver.semantics.typed import constant
-from saserver.semantics.updates import require_fit
+from saserver.semantics.variables import place_variables
 from saserver.syntax import Node
-from saserver.syntax.tree import joined, start_of
+from saserver.syntax.tree import start_of
 
 UNREADABLE = Law("")
-_LARGEST_VALUE = 2**62
 
 
 @dataclass(frozen=True)
@@ -50,7 +45,7 @@ def lay_out(context: AnalysisContext) -> NetworkLayout:
     for symbol, message in refused.items():
         context.report.add("type-mismatch", message, symbol.span)
     instances = [resolver.instance for resolver in resolvers]
-    owned = _place_variables(context, resolvers)
+    owned = place_variables(context, resolvers)
     clocks = [_clock(it, symbol) for it in resolvers for symbol in it.instance.scope.members["clock"]]
     if not instances[0].scope.members["location"] and len(context.symbols.scopes) > 1:
         del resolvers[0]  # The top level has no locations, so it is not an automaton.
@@ -70,25 +65,6 @@ def lay_out(context: AnalysisContext) -> NetworkLayout:
     return NetworkLayout(network, tuple(resolver.instance for resolver in resolvers), known)
 
 
-def _place_variables(context: AnalysisContext, resolvers: list[Resolver]) -> dict[Instance, range]:
-    """Returns each instance's variables. An array's size depends on constants, so no variable has a place before."""
-    variables, owned = list[Variable](), {}
-    for resolver in resolvers:
-        instance, first = resolver.instance, len(variables)
-        for symbol in instance.scope.members["variable"]:
-            ranges = ranges_of(resolver, symbol) if symbol.shape else []
-            places = iter(range(len(variables), len(variables) + _LARGEST_VALUE))
-            instance.cells[symbol] = None if ranges is None else table_of(ranges, places)
-            variables += _variables(resolver, symbol, ranges or [])
-        owned[instance] = range(first, len(variables))
-    context.variables = variables
-    if context.has_placeholders:
-        context.counts = {}
-        for instance in owned:
-            instance.values = {symbol: it for symbol, it in instance.values.items() if symbol.kind == "constant"}
-    return owned
-
-
 def _pool(scope: Scope, owned: dict[Instance, range]) -> Pool:
     template = scope.instances[0]
     clocks = range(template.first_clock, template.first_clock + len(scope.members["clock"]))
@@ -98,7 +74,7 @@ def _pool(scope: Scope, owned: dict[Instance, range]) -> Pool:
 def _with_constants(context: AnalysisContext) -> list[Resolver]:
     for scope in context.symbols.scopes:
         scope.instances.clear()
-    resolvers = [Resolver(context, it, repeats=len(it.scope.instances) * it.scope.size) for it in _instances(context)]
+    resolvers = [Resolver(context, it, repeats=len(it.scope.instances) * it.scope.size) for it in instances_of(context)]
     for resolver in resolvers:
         work_out(resolver, "constant")
     return resolvers
@@ -122,145 +98,6 @@ def _mistyped(top: Resolver) -> dict[Symbol, str]:
 def work_out(resolver: Resolver, kind: str) -> None:
     for symbol in resolver.instance.scope.members[kind]:
         resolver.definition(symbol, resolver.instance, symbol.statement)
-
-
-def _instances(context: AnalysisContext) -> list[Instance]:
-    top, *blocks = context.symbols.scopes
-    top.instances.append(Instance(top, "", (), 0, 0))
-    found, context.pools = list(top.instances), []
-    resolver, automata = Resolver(context, found[0]), int(bool(top.members["location"]))
-
-    def added(scope: Scope, indices: tuple[int, ...]) -> Instance:
-        clocks = found[-1].first_clock + len(found[-1].scope.members["clock"])
-        found.append(Instance(scope, _indexed(scope.name, indices), indices, automata + len(found) - 1, clocks))
-        return found[-1]
-
-    def with_instances(scope: Scope, table: Any) -> Any:
-        if isinstance(table, Table):
-            return Table(table.first, [with_instances(scope, entry) for entry in table.entries])
-        return added(scope, table)
-
-    for scope in blocks:
-        _read_pool(resolver, scope)
-        first, table = len(found), _copies(resolver, scope)
-        scope.copies = with_instances(scope, () if table is None else table)
-        if table is None:  # One copy without indices is enough to check the names and the types.
-            scope.copies = None
-        scope.instances += found[first:]
-    return found
-
-
-def _indexed(name: str, indices: tuple[int, ...]) -> str:
-    return f"{name}[{', '.join(map(shown_index, indices))}]" if indices else name
-
-
-def _read_pool(resolver: Resolver, scope: Scope) -> None:
-    if not scope.pool:
-        if parameters := scope.node.child("parameters"):
-            message = "Only a pool has parameters. Add `pool SIZE` after them, or write copies as `Node[i: 1..N]`."
-            resolver.mismatch(message, parameters.span)
-        return
-    scope.pool_index, scope.size, node = len(resolver.context.pools), 1, scope.pool.children[0]
-    resolver.context.pools.append(scope)
-    if (size := resolver.whole(node, "The size of a pool")) is None:
-        return
-    if size < 1:
-        resolver.fault("invalid-value", f"The size of this pool is {show(size)}. Make it 1 or more.", node.span)
-    elif size > MOST_INSTANCES:
-        message = f"This pool has room for {show(size)}, and the limit is {MOST_INSTANCES:,}."
-        resolver.fault("limit-exceeded", f"{message} Use a smaller one, or a variable that counts.", node.span)
-    elif resolver.affords(size * sum(1 for _ in scope.node.walk()), node.span):
-        scope.size = size
-
-
-def _copies(resolver: Resolver, scope: Scope) -> Any:
-    """Returns a table of the copies' indices, which is () without any. It is None after an error."""
-    binders, failures, count = scope.node.all("binder"), list[Node](), 0
-    if binders and (scope.pool or len(binders) > limits.NESTING // 10):
-        message = "A pool has no copies. Tell its instances apart by a parameter, as in `Job(kind: 1..2)`."
-        resolver.mismatch(message if scope.pool else "These are too many indices. Use fewer.", binders[0].span)
-        return None
-
-    def rows(outer: Resolver, indices: tuple[int, ...]) -> Any:
-        nonlocal count
-        if len(indices) == len(binders):
-            count += 1
-            return indices
-        binder = binders[len(indices)]
-        values = (
-            outer.indices(binder, scope.node if binder is binders[-1] else binder) if count <= limits.COPIES else None
-        )
-        failures.extend([binder] * (values is None))
-        inners = replace(outer, repeats=1).each(binder, values) if values else ()
-        kept = [
-            (at, row)
-            for at, inner in zip(values or (), inners, strict=True)
-            if (row := rows(inner, (*indices, at))) is not None
-        ]
-        if kept and kept[-1][0] - kept[0][0] >= len(kept):
-            message = "These copies leave a gap in this range. Let the next range be empty only at its ends."
-            failures.append(binder)
-            outer.fault("invalid-value", message, binder.span)
-        return Table(kept[0][0], [row for _, row in kept]) if kept else None
-
-    table = rows(resolver, ())
-    if count > limits.COPIES:
-        message = f"These ranges give more than {limits.COPIES:,} copies, which is the limit. Use fewer."
-        resolver.fault("limit-exceeded", message, joined(binders[0].span, binders[-1].span))
-        return None
-    if table is None and not failures:
-        message = "This range is empty, so there is no copy. Put the lower end first."
-        resolver.fault("invalid-value", message, binders[-1].children[1].span)
-    return None if failures else table
-
-
-def _variables(resolver: Resolver, symbol: Symbol, ranges: list[range]) -> Iterator[Variable]:
-    """Yields the variable, or one for each element of an array."""
-    name, last = resolver.instance.qualified(symbol), symbol.statement.children[-1]
-    nodes = None if symbol.is_broken or (symbol.shape and not ranges) else initialisers(resolver, symbol, last, ranges)
-    read = {node: _variable(resolver, symbol, node) for node in dict.fromkeys(nodes or ())}
-    for at, indices in enumerate(product(*ranges)):
-        found = (nodes and read[nodes[at]]) or Variable("", 0, _LARGEST_VALUE, 0, span=symbol.span)
-        yield replace(found, name=_indexed(name, indices)) if indices and found.name else found
-
-
-def _variable(resolver: Resolver, symbol: Symbol, last: Node) -> Variable | None:
-    statement, name = symbol.statement, resolver.instance.qualified(symbol)
-    ends, what = statement.child("range"), "An initial value"
-    if statement.child("real"):
-        return _real(resolver, symbol, last)
-    low, high = (resolver.whole(end, "The end of a range") for end in ends.children) if ends else (0, 1)
-    if last.kind in ("range", "bool"):
-        initial = low
-    elif ends:
-        initial = resolver.whole(last, what)
-    else:
-        truth = resolver.fixed(last, resolver.typed(last, "condition"), what).value
-        initial = None if truth is None else int(truth)
-    if low is None or high is None or initial is None:
-        return None
-    if low > high:
-        message = f"The range {show(low)}..{show(high)} is empty. Put the lower end first."
-        resolver.fault("invalid-value", message, ends.span)
-    elif max(-low, high) > _LARGEST_VALUE:
-        resolver.fault("limit-exceeded", "A variable's values must lie within ±2^62. Use a smaller range.", ends.span)
-    elif not low <= initial <= high:
-        message = f"{quoted(symbol.name)} starts at {show(initial)}, outside its range {show(low)}..{show(high)}."
-        resolver.fault("out-of-range", f"{message} Change the value or widen the range.", last.span)
-    else:
-        return Variable(name, low, high, initial, not ends, symbol.span)
-    return None
-
-
-def _real(resolver: Resolver, symbol: Symbol, last: Node) -> Variable | None:
-    if symbol.statement.kind == "parameter":
-        message = "A parameter is a whole number in a range, or a `bool`. Declare a `var` of the pool for a `real`."
-        resolver.mismatch(message, last.span)
-        return None
-    initial: Scalar | None = 0 if last.kind == "real" else resolver.number(last, "An initial value")
-    if initial is None or not require_fit(resolver, symbol, constant(initial), last.span):
-        return None
-    return Variable(resolver.instance.qualified(symbol), 0, 0, initial, span=symbol.span, is_real=True)
 
 
 def _clock(resolver: Resolver, symbol: Symbol) -> tuple[Clock, Distribution | None]:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from saserver import limits
-from saserver.diagnostics import ModelError, Span
+from saserver.diagnostics import NOWHERE, ModelError, Span
 from saserver.model.adversaries import UNIFORM, Adversary
 from saserver.model.expressions import Constant
 from saserver.model.measures import Reward
@@ -35,9 +35,7 @@ class ReadProperty(NamedTuple):
     property: Property
     delta: Setting | None
     bounds: list[tuple[Fraction, Span]]
-    question: Node
-    depth: int = 0  # what the properties that it names add to its depth
-    size: int = 0  # and to its terms
+    names: "Names"
 
 
 def read_settings(resolver: Resolver, nodes: Iterable[Node]) -> dict[str, Setting]:
@@ -76,6 +74,41 @@ def _option_value(resolver: Resolver, option: str, node: Node) -> object:
         return None
 
 
+@dataclass
+class Names:
+    """Reads the names of other properties in one question."""
+
+    question: Node
+    declared: Mapping[Node, ReadProperty | None] = field(repr=False)
+    used: list[tuple[Node, Node]] = field(default_factory=list)  # each name, with the statement that declares it
+    depth: int = 0  # what those properties add to the question's depth
+    size: int = 0  # and to its terms
+
+    def read(self, resolver: Resolver, name: Node) -> Typed:
+        symbols = resolver.context.symbols
+        symbols.uses[name.span] = symbol = symbols.globals["property"][name.text]
+        question = symbol.statement.child("question")
+        if question and is_search(question.children[0].ungrouped()):
+            message = f"{quoted(name.text)} is a search, which is a whole property and no part of another."
+            return resolver.mismatch(f"{message} Give its answer to a constant.", name.span)
+        self.used.append((name, symbol.statement))
+        if not (found := self.declared.get(symbol.statement)):
+            return FAILED
+        self.depth = max(self.depth, question.depth + found.names.depth)
+        self.size += found.names.size + sum(1 for _ in question.walk())
+        if self.question.depth + self.depth > limits.NESTING or self.size > MOST_NAMED_TERMS:
+            sizes = f"is nested more than {limits.NESTING} levels deep, or has more than {MOST_NAMED_TERMS:,} terms"
+            message = f"With the properties that it names written out, this {sizes}."
+            resolver.context.report.add("limit-exceeded", f"{message} Name fewer.", self.question.span)
+            return FAILED
+        formula, adversary = found.property.formula, found.property.adversary
+        formula = under(formula, adversary) if adversary else formula
+        if isinstance(formula, Query | Calculation | Constant):
+            return asked(retitled(formula, name.text))
+        assert not isinstance(formula, Search)
+        return Typed(as_condition(formula), "condition")
+
+
 @dataclass(frozen=True)
 class PropertyReader:
     resolver: Resolver
@@ -92,9 +125,13 @@ class PropertyReader:
         while stack:
             if (node := stack[-1]) not in self.declared:
                 unfinished.add(node)
-                before, uses[node] = context.mark(), []
-                name, question = node.child("declared"), node.child("question")
-                found = self.read(name.text, question, name.span, node.span, uses[node]) if question else None
+                before, name, names = (
+                    context.mark(),
+                    node.child("declared"),
+                    Names(node.child("question"), self.declared),
+                )
+                found = self._read(name.text, names, name.span, node.span) if names.question else None
+                uses[node] = names.used
                 if awaited := [it for _, it in uses[node] if it not in self.declared and it not in unfinished]:
                     context.undo(before)
                     stack += awaited
@@ -108,23 +145,24 @@ class PropertyReader:
             context.report.add("invalid-value", message, name.span)
         return {node: self.declared[node] for node in statements}
 
-    def read(
-        self, name: str, question: Node, span: Span, extent: Span, uses: list[tuple[Node, Node]]
-    ) -> ReadProperty | None:
-        """Returns None after an error. It appends each name of a property to `uses`, with that one's statement."""
-        added = [0, 0]
-        claims = ClaimReader(self.rewards, lambda resolver, node: self._named(resolver, node, question, uses, added))
+    def read_standalone(self, question: Node) -> ReadProperty | None:
+        return self._read("formula", Names(question, self.declared), NOWHERE, NOWHERE)
+
+    def _read(self, name: str, names: Names, span: Span, extent: Span) -> ReadProperty | None:
+        """Returns None after an error, here or in a property that this one names."""
+        question, report = names.question, self.resolver.context.report
+        claims, reported = ClaimReader(self.rewards, names.read), len(report)
         formula = self._formula(claims, name, question.children[0])
         given = question.child("under")
         adversary = self._adversary(given.children[0]) if given else None
         settings = {**self.defaults, **read_settings(self.resolver, question.child("settings").children)}
         if not formula or (given and not adversary) or any(each.value is None for each in settings.values()):
             return None
-        if not all(self.declared.get(statement) for _, statement in uses):
+        if report.has_error_after(reported) or not all(self.declared.get(statement) for _, statement in names.used):
             return None
         options = tuple((option, settings[option].value) for option in sorted(settings))
         found = Property(name, formula, adversary, options, span, extent)
-        return ReadProperty(found, settings.get("delta"), claims.bounds, question, *added)
+        return ReadProperty(found, settings.get("delta"), claims.bounds, names)
 
     def _formula(self, claims: ClaimReader, name: str, node: Node) -> Formula | None:
         context, resolver = self.resolver.context, replace(self.resolver, asker=claims)
@@ -137,31 +175,6 @@ class PropertyReader:
             formula="" if context.is_file else context.source.text,
         )
         return read_search(resolver, claims, node.ungrouped(), variants)
-
-    def _named(
-        self, resolver: Resolver, name: Node, question: Node, uses: list[tuple[Node, Node]], added: list[int]
-    ) -> Typed:
-        symbols = resolver.context.symbols
-        symbols.uses[name.span] = symbol = symbols.globals["property"][name.text]
-        if any(is_search(each.ungrouped()) for each in symbol.statement.child("question").children[:1]):
-            message = f"{quoted(name.text)} is a search, which is a whole property and no part of another."
-            return resolver.mismatch(f"{message} Give its answer to a constant.", name.span)
-        uses.append((name, symbol.statement))
-        if not (found := self.declared.get(symbol.statement)):
-            return FAILED
-        added[0] = max(added[0], found.question.depth + found.depth)
-        added[1] += found.size + sum(1 for _ in found.question.walk())
-        if question.depth + added[0] > limits.NESTING or added[1] > MOST_NAMED_TERMS:
-            sizes = f"is nested more than {limits.NESTING} levels deep, or has more than {MOST_NAMED_TERMS:,} terms"
-            message = f"With the properties that it names written out, this {sizes}."
-            resolver.context.report.add("limit-exceeded", f"{message} Name fewer.", question.span)
-            return FAILED
-        formula, adversary = found.property.formula, found.property.adversary
-        formula = under(formula, adversary) if adversary else formula
-        if isinstance(formula, Query | Calculation | Constant):
-            return asked(retitled(formula, name.text))
-        assert not isinstance(formula, Search)
-        return Typed(as_condition(formula), "condition")
 
     def _adversary(self, name: Node) -> Adversary | None:
         symbols, known = self.resolver.context.symbols, {UNIFORM.name: UNIFORM, **self.adversaries}

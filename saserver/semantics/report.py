@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from itertools import islice
 
 from saserver.diagnostics import Diagnostic, Edit, Fix, Note, Span, diagnostic
 from saserver.syntax import Node
@@ -36,6 +37,9 @@ class Report:
 
     def add(self, code: str, message: str, span: Span, notes: Iterable[Note] = (), fixes: Iterable[Fix] = ()) -> None:
         self.include(diagnostic(code, message, span, notes, fixes))
+
+    def has_error_after(self, count: int) -> bool:
+        return any(each.severity == "error" for each in islice(reversed(self._found.values()), len(self) - count))
 
     def forget_after(self, count: int) -> None:
         while len(self._found) > count:

@@ -126,6 +126,7 @@ def test_speed_may_go_on_the_next_line_and_1_is_none():
             "type-mismatch",
             "never changes",
         ),
+        (QUEUE.replace("0..2 = 1", "0..5 = «size»"), "type-mismatch", "is a parameter"),
         (on_an_edge("«exit»"), "unknown-name", "Only a pool"),
         (on_an_edge("a do «spawn Job»"), "type-mismatch", "`spawn Job(size, urgent)`"),
         (on_an_edge("a do spawn Job(«6», true)"), "out-of-range", "1..5"),

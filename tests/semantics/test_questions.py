@@ -115,6 +115,12 @@ def test_a_cycle_is_an_error_in_just_its_properties():
     assert [each.name for each in analysis.checkable.properties] == ["full", "cost", "good"]
 
 
+def test_a_property_that_names_one_with_a_mistake_is_not_answered():
+    analysis = analyse(f"property a: b + 1\nproperty b: R{{@put, @typo}}=? [S]{QUEUE}")
+    assert [each.code for each in analysis.diagnostics] == ["unknown-name"]
+    assert [each.name for each in analysis.checkable.properties] == ["full", "cost", "good"]
+
+
 @pytest.mark.parametrize("step", ["p{0} + 1", "p{0} + p{0}"])
 def test_long_chains_of_names_are_refused(step):
     chain = "".join(f"property p{at}: {step.format(at + 1)}\n" for at in range(300))

@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
+from saserver.checking import nested
 from saserver.checking.planner import SIMULATION, Plan, joined
 from saserver.checking.properties import CACHE, options_of
 from saserver.context import Context
 from saserver.diagnostics import ModelError
 from saserver.engines.base import Request, Tolerance
-from saserver.model.properties import Model, Property
+from saserver.model.properties import Model, Property, Search
 from saserver.monitor import SECOND, Listener, OutOfTime, ignore
 from saserver.statespace.task import task_of
 
@@ -23,8 +24,11 @@ def forecasts(model: Model, checked: Property, seconds: float, listener: Listene
     options = options_of(checked, None)
     context, found = Context(seconds, listener, budget=options.timeout * SECOND, cache=CACHE), []
     try:
-        for query in checked.queries:
+        for query in () if isinstance(checked.formula, Search) else checked.queries:
+            if nested.is_nested(query.measure):
+                continue
             task = task_of(model.network, query, checked.adversary)
+            task = nested.with_flag(task) if query.is_next else task
             plan = Plan(task, Request("max", Tolerance(), options), context)
             if (method := plan.first_method()) is None:
                 found.append(Forecast(options.engine, None, joined(plan.reasons_to_refuse())))

@@ -5,7 +5,7 @@ from functools import cache, partial
 from unittest.mock import patch
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from saserver.checking import check
@@ -15,7 +15,7 @@ from saserver.monitor import SECOND
 from saserver.statespace.step.observer import interest
 from tests.random_models.naive_pools import Chain
 from tests.random_models.pools import pool_model
-from tests.support import contains, figure_of, model_of
+from tests.support import contains, model_of, result_of
 
 
 def compare_with_the_chain(seed, size=2):
@@ -57,7 +57,7 @@ def test_markovian_pools_agree_with_their_naive_chain(seed):
 RATES = st.sampled_from(["1/2", "1", "3/2", "4"])
 
 
-@settings(max_examples=8, deadline=None, derandomize=True, database=None)
+@settings(max_examples=8, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
 @given(st.integers(1, 6), st.integers(1, 3), RATES, RATES, st.sampled_from(["0", "1/3"]), st.booleans())
 def test_littles_law_holds_between_each_and_s(room, servers, arrivals, service, impatience, is_shared):
     text = f"""
@@ -70,7 +70,7 @@ def test_littles_law_holds_between_each_and_s(room, servers, arrivals, service, 
     property time: T=? [each Job: F exit]
     property by_little: S=? [count(Job)] / R{{@arrive}}=? [S]
     """
-    stay, by_little = (figure_of(text, name, precision=1e-8) for name in ("time", "by_little"))
+    stay, by_little = (result_of(text, name, precision=1e-8).value for name in ("time", "by_little"))
     assert stay.guaranteed and by_little.guaranteed and stay.error < 1e-6 > by_little.error
     assert stay.lower <= by_little.upper and by_little.lower <= stay.upper
 

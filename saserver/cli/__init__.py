@@ -1,6 +1,7 @@
 """The `saserver` command. Each subcommand is a module with `configure` and `run`, imported only when it is called."""
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -12,6 +13,7 @@ from typing import NoReturn
 
 from saserver import __version__
 from saserver.diagnostics import ModelError, capitalised, error
+from saserver.garbage import without_garbage_collection
 
 COMMANDS = {
     "check": "check a model's properties",
@@ -92,7 +94,10 @@ def _parser(words: list[str]) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=f"{capitalised(summary)}.", allow_abbrev=False)
         if words[:1] == [name]:
-            module = importlib.import_module(f"saserver.cli.{name}")
+            with without_garbage_collection():
+                module = importlib.import_module(f"saserver.cli.{name}")
+                if words == sys.argv[1:]:
+                    gc.freeze()  # Modules last until the end, so no collection need walk them, nor the one at exit.
             module.configure(command)
             command.set_defaults(run=module.run)
     return parser

@@ -12,7 +12,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from saserver import loading
-from saserver.cli.reports import failed
 from saserver.cli.terminal import Terminal
 from saserver.diagnostics import ModelError, error
 from saserver.loading import Selection, Source
@@ -192,6 +191,8 @@ def report_failure(fault: ModelError, words: list[str]) -> None:
     """Prints the error of a command that ends without its result."""
     source = fault.source if isinstance(fault, Located) else None
     if "--json" in words:
+        from saserver.cli.reports import failed
+
         print(json.dumps(to_json(failed(fault, words)), indent=2))
     elif source:
         Terminal(sys.stderr).diagnostics(str(source.path), source.text, fault.diagnostics)

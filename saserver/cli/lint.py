@@ -12,7 +12,6 @@ from saserver.report import batch
 from saserver.report.batch import FileReport
 from saserver.report.files import write_atomically
 from saserver.report.sarif import sarif
-from saserver.statespace.blocked_actions import blocked_actions
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -46,5 +45,9 @@ def _lint(path: Path, arguments: Namespace) -> tuple[str, FileReport]:
         return "", FileReport(str(path), fault.diagnostics)
     common.spare_data(arguments.sarif, source)
     analysis = source.analysis
-    blocked = analysis.sifted(blocked_actions(analysis.model.network)) if analysis.model else ()
+    if not analysis.model or len(analysis.model.network.automata) < 2:
+        return source.text, FileReport(str(path), analysis.diagnostics)
+    from saserver.statespace.blocked_actions import blocked_actions
+
+    blocked = analysis.sifted(blocked_actions(analysis.model.network))
     return source.text, FileReport(str(path), (*analysis.diagnostics, *blocked))

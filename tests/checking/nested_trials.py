@@ -51,6 +51,7 @@ def _claim(random):
             f"T{amount} [F ({goal})]",
             f"R{{pay}}{amount} [C<={random.choice(['0', '2', '2.5'])}]",
             f"R{{pay}}{amount} [I={random.choice(['0', '2', '2.5'])}]",
+            f"P=? [G{window} ({safe})] + T=? [F ({goal})] {amount}",
             f"quantile(0.6) [F ({goal})] {amount}",
         ]
     )

@@ -151,6 +151,22 @@ def test_the_outer_adversary_settles_inner_choices_and_open_ones_are_quantified_
     assert asked(model, "P=? [X Pmax>0.5 [F<=1 won]]").exact == 1
 
 
+def test_a_named_claim_keeps_its_adversary_also_in_states_that_this_avoids():
+    model = """
+    initial location deciding { left -> first; right -> second }
+    location first { on rate(1) -> won }
+    location second { on rate(1): left -> aside }
+    location aside { left -> won; right -> lost }
+    location won
+    location lost
+    adversary leftist { prefer left }
+    adversary rightist { prefer right }
+    property safe: P>0.9 [F P>=1 [X won]] under leftist
+    """
+    assert asked(model, "T=? [F !safe] under rightist").exact == 1
+    assert asked(model, "P=? [X safe] under rightist").exact == 1
+
+
 def test_arithmetic_within_a_claim_and_a_claim_within_a_condition():
     assert asked(LINE, "S=? [P=? [n > 0 U n = 4] > 2 * P=? [n < 4 U n = 0]]").exact == Fraction(2, 5)
     assert result_of(f"{LINE}\nproperty p: count(j: 1..4, P>0.3 [n < j U n = j]) = 4").verdict == "holds"

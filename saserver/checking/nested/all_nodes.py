@@ -8,7 +8,7 @@ Against the thresholds 0 and 1, a probability is decided from the graph alone, a
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -24,8 +24,8 @@ from saserver.markov import reachability, untimed
 from saserver.markov.embedding import reward_rates
 from saserver.markov.vanishing import Entangled
 from saserver.model.expressions import TRUE
-from saserver.model.measures import Measure, RewardAt, RewardBy, Until, Window
-from saserver.model.properties import Extreme
+from saserver.model.measures import Measure, Quantile, RewardAt, RewardBy, Until, Window
+from saserver.model.properties import OPPOSITE, Extreme
 from saserver.numerics.arrays import Mask, Ranges
 from saserver.numerics.rounding import enclose, product, round_up
 from saserver.statespace.graph.race_graph import RaceGraph
@@ -38,7 +38,7 @@ class AllNodes:
     graph: RaceGraph  # A node that settles the measure is final.
     measure: Measure
     extreme: Extreme
-    threshold: Fraction
+    threshold: Fraction | None  # The bounds need only show on which side of it each value lies.
     memory: int
     context: Context
 
@@ -49,6 +49,8 @@ class AllNodes:
             yield np.zeros((2, len(self.graph)))
         elif untimed.takes(measure):
             yield from self._untimed(measure)
+        elif isinstance(measure, Quantile):
+            yield from self._quantile(measure)
         elif not isinstance(measure, Until | RewardBy | RewardAt):
             return
         elif all(race.rates for race in self.graph.races):
@@ -72,6 +74,20 @@ class AllNodes:
             return
         for found in untimed.bounds(self.graph, measure, self.extreme, self.context, self.memory):
             yield np.array([found.lower, found.upper])
+
+    def _quantile(self, measure: Quantile) -> Iterator[Ranges]:
+        """Tells only the side of the threshold c: below it if P(F<c) exceeds the level, above if P(F<=c) is less."""
+        if self.threshold is None or self.threshold < 0:
+            return
+        (under, over), (least, most) = enclose(self.threshold), enclose(measure.level)
+        for is_open in (False, True):
+            until = Until(measure.safe, measure.goal, Window(high=self.threshold, high_open=is_open))
+            likeliest = replace(self, measure=until, extreme=OPPOSITE[self.extreme], threshold=measure.level)
+            for lower, upper in likeliest.bounds():
+                is_below, is_above = (lower > least) & is_open, (upper < most) & (not is_open)
+                yield np.array(
+                    [is_above * np.nextafter(under, np.inf), np.where(is_below, np.nextafter(over, 0), np.inf)]
+                )
 
     @cached_property
     def _limit(self) -> Ranges:
@@ -97,7 +113,7 @@ class AllNodes:
             return
         problem = TransientProblem(graph, self.extreme, False, self.memory, self.context)
         for relative in _ACCURACIES_WITH_CHOICES if len(graph.open_choices) else _ACCURACIES:
-            accuracy = Accuracy(relative, max(round_up(self.threshold), 1e-250) if 0 < self.threshold < 1 else 1.0)
+            accuracy = Accuracy(relative, min(max(round_up(self.threshold or 1), 1e-250), 1.0))
             if isinstance(measure, Until):
                 yield from self._until(problem, measure.window, accuracy)
             elif isinstance(measure, RewardBy):

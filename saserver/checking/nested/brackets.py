@@ -6,10 +6,10 @@ from functools import partial
 from saserver.checking.nested.conditions import either
 from saserver.checking.nested.judges import Judge
 from saserver.checking.nested.parts import Role, mapped
+from saserver.checking.nested.surveys import Scope
 from saserver.checking.verdicts import Atom, inner_claims, require_few_undecided, with_single_claims, with_truths
 from saserver.context import Context
 from saserver.diagnostics import ModelError, error
-from saserver.model.adversaries import Adversary
 from saserver.model.automata import Network, Pool, Slot
 from saserver.model.evaluation import placed, substitute
 from saserver.model.expressions import FALSE, TRUE, At, Constant, Expression, Holds, LastAction, Operation, Read, leaves
@@ -34,7 +34,7 @@ class Bracket:
     def measures(self) -> tuple[Measure, Measure]:
         """A measure whose value is at most the task's, and one whose value is at least that."""
         self._judges.clear()
-        return self._measures(self._task.measure, self._task.adversary)
+        return self._measures(self._task.measure, Scope(self._task.adversary))
 
     def refine(self) -> bool:
         """Tells whether an inner claim got decided in more states."""
@@ -44,53 +44,51 @@ class Bracket:
     def why_undecided(self) -> str | None:
         return next(filter(None, (judge.why_undecided for judge in self._judges)), None)
 
-    def _measures(self, measure: Measure, adversary: Adversary | None) -> tuple[Measure, Measure]:
+    def _measures(self, measure: Measure, scope: Scope) -> tuple[Measure, Measure]:
         measure = mapped(measure, lambda expression, _: with_single_claims(expression))
-        sides = {leaf: self._placed_sides(leaf, adversary) for leaf in inner_claims(*interest(measure).expressions)}
+        sides = {leaf: self._placed_sides(leaf, scope) for leaf in inner_claims(*interest(measure).expressions)}
         low, high = (mapped(measure, partial(_bounding, sides, is_high)) for is_high in (False, True))
         return low, high
 
-    def _placed_sides(self, leaf: Holds, adversary: Adversary | None) -> Sides:
+    def _placed_sides(self, leaf: Holds, scope: Scope) -> Sides:
         assert isinstance(leaf.claim, Atom)
         try:
-            return self._sides(leaf.claim, adversary)
+            return self._sides(leaf.claim, scope)
         except ModelError as fault:
             raise placed(fault, next((query.span for query in queries(leaf.claim)), leaf.span)) from None
 
-    def _sides(self, atom: Atom, adversary: Adversary | None) -> Sides:
+    def _sides(self, atom: Atom, scope: Scope) -> Sides:
         asked = list(queries(atom))
         for query in asked:
-            self._require_judgeable(query, adversary)
-        brackets = {query: self._measures(query.measure, adversary) for query in asked}
+            self._require_judgeable(query)
+        if len(adversaries := {query.adversary or scope.adversary for query in asked}) > 1:
+            message = "The operands of a nested claim have different adversaries."
+            raise error("unsupported", f"{message} Give them the same `under`.")
+        if (adversary := adversaries.pop()) != scope.adversary:
+            scope = Scope(adversary, is_anywhere=True)
+        brackets = {query: self._measures(query.measure, scope) for query in asked}
         if isinstance(atom, Inequality):
             if any(low != high for low, high in brackets.values()):
                 return FALSE, TRUE
             plain = {query: replace(query, measure=low) for query, (low, _) in brackets.items()}
-            return self._judged(replace(atom, left=_with(atom.left, plain), right=_with(atom.right, plain)), adversary)
+            return self._judged(replace(atom, left=_with(atom.left, plain), right=_with(atom.right, plain)), scope)
         rises = (atom.relation in (">", ">=")) != atom.query.complement
         worse, better = (replace(atom.query, measure=each) for each in brackets[atom.query][:: 1 if rises else -1])
-        judged = [
-            self._judged(Comparison(query, atom.relation, atom.threshold), adversary) for query in (worse, better)
-        ]
+        judged = [self._judged(Comparison(query, atom.relation, atom.threshold), scope) for query in (worse, better)]
         return judged[0][0], judged[1][1]
 
-    def _require_judgeable(self, query: Query, adversary: Adversary | None) -> None:
+    def _require_judgeable(self, query: Query) -> None:
         if query.each:
             raise error("unsupported", "A claim about `each` cannot be nested. Make it a property of its own.")
-        if query.adversary not in (None, adversary):
-            message = "A nested claim has the adversary of the formula around it, and this one names another."
-            raise error("unsupported", f"{message} Give both the same `under`.")
         if (each := self._task.each) and each.pool is not None:
             network = self._task.network
             if _reads_item(query.measure, network.pools[each.pool], network):
                 message = "A nested claim cannot read the instance that `each` follows."
                 raise error("unsupported", f"{message} Ask about the pool as a whole, with `count`.")
 
-    def _judged(self, atom: Atom, adversary: Adversary | None) -> Sides:
+    def _judged(self, atom: Atom, scope: Scope) -> Sides:
         network, context = self._task.network, self._context
-        judge = context.once(
-            (Judge, network, atom, adversary), lambda: Judge(network, atom, adversary, self._options, context)
-        )
+        judge = context.once((Judge, network, atom, scope), lambda: Judge(network, atom, scope, self._options, context))
         self._judges[judge] = None
         return judge.conditions
 

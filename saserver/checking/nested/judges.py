@@ -1,27 +1,29 @@
 """Decides an inner comparison in every state: for all at once where a method can, and then one state after another."""
 
+from collections import deque
 from collections.abc import Hashable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import count
+from itertools import chain, count
 
 import numpy as np
 
+from saserver.checking import intervals
 from saserver.checking.answers import hardest
 from saserver.checking.evaluation import Evaluation
 from saserver.checking.nested.all_nodes import AllNodes
 from saserver.checking.nested.conditions import Describer
 from saserver.checking.nested.parts import mapped
-from saserver.checking.nested.surveys import survey
+from saserver.checking.nested.surveys import Scope, survey
 from saserver.checking.running_bounds import GuaranteedBounds, RunningBounds
+from saserver.checking.tolerances import is_share
 from saserver.checking.verdicts import Atom
 from saserver.context import Context
-from saserver.model.adversaries import Adversary
 from saserver.model.automata import Network
-from saserver.model.expressions import Deadlock, Expression
-from saserver.model.properties import OPPOSITE, Comparison, Extreme, Query, queries
+from saserver.model.expressions import Constant, Deadlock, Expression
+from saserver.model.properties import OPPOSITE, Comparison, Extreme, Inequality, Quantity, Query, queries
 from saserver.monitor import SECOND
 from saserver.numerics.arrays import Mask, Ranges
 from saserver.numerics.rounding import enclose
@@ -30,17 +32,16 @@ from saserver.statespace.task import Task
 
 _PATIENCE, _GROWTH = 2 * SECOND, 4  # the work before the outer query gets its turn, and the factor for its next turn
 _FIRST_ALLOWANCE = SECOND // 50  # for one state
+_WORK_PER_CALCULATION = 50_000
 
 
 class Judge:
     """The comparison has no claim nested in it."""
 
-    def __init__(
-        self, network: Network, atom: Atom, adversary: Adversary | None, options: Options, context: Context
-    ) -> None:
+    def __init__(self, network: Network, atom: Atom, scope: Scope, options: Options, context: Context) -> None:
         self._atom, self._context = atom, context
         self._options = Options(max_states=options.max_states, max_memory=options.max_memory)
-        self._survey = survey(network, list(dict.fromkeys(queries(atom))), adversary, self._options, context)
+        self._survey = survey(network, list(dict.fromkeys(queries(atom))), scope, self._options, context)
         self._describer = Describer(network, self._survey.states, context)
         self._holds, self._fails = np.zeros((2, len(self._survey.entries)), bool)  # for each entry, what is proved
         self._stages, self._patience = self._all_stages(), _PATIENCE
@@ -89,8 +90,7 @@ class Judge:
         return np.bincount(kinds, ~self._holds)[kinds] == 0, np.bincount(kinds, ~self._fails)[kinds] > 0
 
     def _all_stages(self) -> Iterator[None]:
-        if isinstance(self._atom, Comparison):
-            yield from self._all_at_once(self._atom)
+        yield from self._compared(self._atom) if isinstance(self._atom, Comparison) else self._calculated(self._atom)
         alike: dict[Hashable, list[int]] = {}
         for entry in np.flatnonzero(self._undecided).tolist():
             self._context.tick()
@@ -107,18 +107,42 @@ class Judge:
                 groups += [entries] * (truth is None and can_go_on)
                 yield
 
-    def _all_at_once(self, comparison: Comparison) -> Iterator[None]:
+    def _compared(self, comparison: Comparison) -> Iterator[None]:
         query, threshold, extreme = comparison.query, comparison.threshold, hardest(comparison)
         is_above, is_strict = comparison.relation in (">", ">="), comparison.relation in ("<", ">")
         if query.complement:
             is_above, threshold, extreme = not is_above, 1 - threshold, OPPOSITE[extreme]
-        graph, memory = self._survey.graphs[query], self._options.max_memory
-        for ranges in AllNodes(graph, query.measure, extreme, threshold, memory, self._context).bounds():
-            ranges = ranges[:, self._survey.entries]
+        for ranges in self._in_all(query, extreme, threshold):
             above, below = _sides(ranges, threshold, is_strict == is_above)
             self._holds |= above if is_above else below
             self._fails |= below if is_above else above
             yield
+
+    def _calculated(self, inequality: Inequality) -> Iterator[None]:
+        ranges = {query: self._over_adversaries(query) for query in self._survey.graphs}
+        for entry in range(len(self._survey.entries)):
+            self._context.tick(work=_WORK_PER_CALCULATION)
+            operands = {query: _interval(query, *both[:, entry].tolist()) for query, both in ranges.items()}
+            with suppress(intervals.Undefined):
+                left, right = (_value(side, operands) for side in (inequality.left, inequality.right))
+                truth = intervals.compared(left, inequality.relation, right)
+                self._holds[entry], self._fails[entry] = truth is True, truth is False
+        yield
+
+    def _over_adversaries(self, query: Query) -> Ranges:
+        """Bounds the query's measure in each entry, under every adversary that the query speaks of."""
+        unknown = np.repeat([[0], [1 if is_share(query.measure) else np.inf]], len(self._survey.entries), axis=1)
+        extremes: list[Extreme] = ["min", "max"] if len(self._survey.graphs[query].open_choices) else ["min"]
+        if query.extreme:
+            extremes = [OPPOSITE[query.extreme] if query.complement else query.extreme]
+        found = [deque(chain([unknown], self._in_all(query, extreme, None)), 1)[0] for extreme in extremes]
+        return np.array([found[0][0], found[-1][1]])
+
+    def _in_all(self, query: Query, extreme: Extreme, threshold: Fraction | None) -> Iterator[Ranges]:
+        """Yields ever narrower bounds on that extreme of the query's measure, in each entry."""
+        graph, memory = self._survey.graphs[query], self._options.max_memory
+        for ranges in AllNodes(graph, query.measure, extreme, threshold, memory, self._context).bounds():
+            yield ranges[:, self._survey.entries]
 
     def _future(self, node: int) -> Hashable:
         """Equal for nodes whose runs are seen to be alike, since they end after one move."""
@@ -146,6 +170,19 @@ class Judge:
                 for running in wanting:
                     running.narrow()
             return evaluation.truth, bool(wanting)
+
+
+def _interval(query: Query, lower: float, upper: float) -> intervals.Interval:
+    measure = intervals.between(lower, upper)
+    return intervals.applied("-", [intervals.point(1), measure]) if query.complement else measure
+
+
+def _value(quantity: Quantity, operands: dict[Query, intervals.Interval]) -> intervals.Interval:
+    if isinstance(quantity, Constant):
+        return intervals.point(quantity.value)
+    if isinstance(quantity, Query):
+        return operands[quantity]
+    return intervals.applied(quantity.operator, [_value(operand, operands) for operand in quantity.operands])
 
 
 def _sides(ranges: Ranges, threshold: Fraction, is_strictly_above: bool) -> tuple[Mask, Mask]:

@@ -5,14 +5,16 @@ no confluence reduction and no early stopping. The cone of influence applies onl
 latest step of the whole system decides how old the clocks are.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from saserver.checking.nested.next_step import after_one_step
 from saserver.context import Context
 from saserver.diagnostics import ModelError, error
+from saserver.limits import Exceeded
 from saserver.model.adversaries import Adversary, Rule
 from saserver.model.automata import Network
 from saserver.model.expressions import FALSE, At, Expression, Operation, leaves
@@ -20,8 +22,8 @@ from saserver.model.properties import Query
 from saserver.numerics.arrays import Indices, Mask
 from saserver.options import Options
 from saserver.statespace.graph.exploration import SurvivingClocks, unreduced_graph
-from saserver.statespace.graph.race_graph import RaceGraph
-from saserver.statespace.reductions.cone_of_influence import Dependencies, needed_automata
+from saserver.statespace.graph.race_graph import RaceGraph, offsets
+from saserver.statespace.reductions.cone_of_influence import Dependencies, needed_automata, watched
 from saserver.statespace.reductions.reals import without_unread_reals
 from saserver.statespace.step.observer import Observer, View, interest
 from saserver.statespace.step.readers import Valuation
@@ -31,6 +33,14 @@ from saserver.statespace.task import Task
 
 _WORK_PER_STATE = 10_000
 _STATES_BETWEEN_TICKS = 1024
+_ONE_ADVERSARY = "Give the claim and the formula around it the same `under`."
+
+
+class Scope(NamedTuple):
+    """How an inner claim is judged, and where."""
+
+    adversary: Adversary | None
+    is_anywhere: bool = False  # A formula around it has another adversary, which may lead to any state.
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,54 +55,101 @@ class _NeverSettled(Observer):
         return super().view(valuation)._replace(settled=False)
 
 
-def survey(
-    network: Network, queries: Sequence[Query], adversary: Adversary | None, options: Options, context: Context
-) -> Survey:
+def survey(network: Network, queries: Sequence[Query], scope: Scope, options: Options, context: Context) -> Survey:
     """Raises ModelError if a state does not tell all about its future."""
     context.begin("listing the states for a nested claim")
-    read = [leaf for query in queries for leaf in leaves(*interest(query.measure).expressions)]
-    tasks = [without_unread_reals(_reading(Task(network, query.measure, adversary), read)) for query in queries]
-    everything = set(range(len(network.automata)))
+    tasks = [Task(network, query.measure, scope.adversary) for query in queries]
+    read = list(leaves(*(expression for task in tasks for expression in watched(task))))
+    tasks = [without_unread_reals(_reading(task, read)) for task in tasks]
+    everything, surveyor = set(range(len(network.automata))), _Surveyor(options, context)
     cone = set[int]().union(*(needed_automata(task, Dependencies(task.network)) for task in tasks))
-    active = everything if any(query.is_next for query in queries) else cone
-    graphs = _graphs(tasks, active, options, context)
-    if active != everything and not _is_markovian(graphs[0]):
-        graphs = _graphs(tasks, everything, options, context)
-    first = graphs[0]
-    assert first.state and all(np.array_equal(first.targets, graph.targets) for graph in graphs)
-    entries, states = np.unique(np.append(first.targets[_is_step(first)], 0)), list[State]()
-    for start in range(0, len(entries), _STATES_BETWEEN_TICKS):
-        states += map(first.state, nodes := entries[start : start + _STATES_BETWEEN_TICKS].tolist())
-        context.tick(work=_WORK_PER_STATE * len(nodes))
+    for active in everything if any(query.is_next for query in queries) else cone, everything:
+        moving = [At(automaton, frozenset()) for automaton in sorted(active)]
+        graphs, starts = surveyor.graphs([_reading(task, moving) for task in tasks], scope.is_anywhere)
+        if active == everything or _is_markovian(graphs[0]):
+            break
+    assert all(np.array_equal(graphs[0].targets, graph.targets) for graph in graphs)
+    entries, states = surveyor.entries(graphs[0], starts)
     return Survey({query: _for(query, graph) for query, graph in zip(queries, graphs, strict=True)}, entries, states)
 
 
-def _reading(task: Task, read: list[Expression]) -> Task:
+def _reading(task: Task, read: Sequence[Expression]) -> Task:
     """Adds a rule that reads these leaves and picks nothing. Any rule turns partial-order reduction off."""
     adversary = task.adversary or Adversary("")
     rule = Rule((), guard=Operation("&", (FALSE, *dict.fromkeys(read))))
     return replace(task, adversary=replace(adversary, rules=(*adversary.rules, rule)))
 
 
-def _graphs(tasks: list[Task], active: set[int], options: Options, context: Context) -> list[RaceGraph]:
-    tasks = [_reading(task, [At(automaton, frozenset()) for automaton in sorted(active)]) for task in tasks]
-    graphs = [_graph(task, True, options, context) for task in tasks]
-    if graphs[0].shows_clocks_to_adversary:
-        graphs = [_graph(task, False, options, context) for task in tasks]
-    if graphs[0].shows_clocks_to_adversary:
+@dataclass(frozen=True)
+class _Surveyor:
+    options: Options
+    context: Context
+
+    def graphs(self, tasks: list[Task], is_anywhere: bool) -> tuple[list[RaceGraph], list[int]]:
+        """Returns a graph for each task, and the first node of each part.
+
+        With `is_anywhere`, further parts start in the states that the adversary itself avoids.
+        """
+        parts, starts = [self._from(None, tasks)], [0]
+        if not is_anywhere:
+            return parts[0], starts
+        free = _reading(replace(tasks[0], adversary=None), list(leaves(*watched(tasks[0]))))
+        met = {state._replace(history=()) for state in self.entries(parts[0][0])[1]}
+        for state in self.entries(self._graph(free, None, True))[1]:
+            if state not in met:
+                starts.append(starts[-1] + len(parts[-1][0]))
+                parts.append(self._from(state, tasks))
+                met.update(each._replace(history=()) for each in self.entries(parts[-1][0])[1])
+                if starts[-1] > self.options.max_states:
+                    raise Exceeded(f"a nested claim needs more than {self.options.max_states:,} states", _ONE_ADVERSARY)
+        return [_united(own) for own in zip(*parts, strict=True)], starts
+
+    def entries(self, graph: RaceGraph, starts: Sequence[int] = (0,)) -> tuple[Indices, list[State]]:
+        assert graph.state
+        entries, states = np.union1d(graph.targets[_is_step(graph)], starts), list[State]()
+        for start in range(0, len(entries), _STATES_BETWEEN_TICKS):
+            states += map(graph.state, nodes := entries[start : start + _STATES_BETWEEN_TICKS].tolist())
+            self.context.tick(work=_WORK_PER_STATE * len(nodes))
+        return entries, states
+
+    def _from(self, start: State | None, tasks: list[Task]) -> list[RaceGraph]:
+        for as_chain in (True, False):
+            graphs = [self._graph(task, start, as_chain) for task in tasks]
+            if not graphs[0].shows_clocks_to_adversary:
+                return graphs
         raise _meaningless("a clock can expire unseen before an open choice", "Settle the choices with `under`")
-    return graphs
+
+    def _graph(self, task: Task, start: State | None, as_chain: bool) -> RaceGraph:
+        system = System(task)
+        system.observer = _NeverSettled(interest(task.measure))
+        if start:
+            if any(law.inputs or law.split(start)[0] for law in system.laws):  # The state does not tell how it was set.
+                message = "A nested claim names another adversary, and a clock's law reads the state or may give 0."
+                raise error("unsupported", f"{message} {_ONE_ADVERSARY}")
+            system.start = system.start._replace(target=start._replace(history=system.start.target.history))
+        try:
+            return unreduced_graph(system, as_chain, self.options, self.context)
+        except SurvivingClocks as found:
+            cause = f"the clock `{found.names[0]}` has memory and survives a step"
+            raise _meaningless(cause, "Make it exponential") from None
 
 
-def _graph(task: Task, as_chain: bool, options: Options, context: Context) -> RaceGraph:
-    system = System(task)
-    system.observer = _NeverSettled(interest(task.measure))
-    try:
-        return unreduced_graph(system, as_chain, options, context)
-    except SurvivingClocks as found:
-        raise _meaningless(
-            f"the clock `{found.names[0]}` has memory and survives a step", "Make it exponential"
-        ) from None
+def _united(graphs: Sequence[RaceGraph]) -> RaceGraph:
+    """The graphs side by side."""
+    nodes, shapes = (
+        offsets(np.array(sizes)) for sizes in ([len(it) for it in graphs], [len(it.shapes) for it in graphs])
+    )
+
+    def of_node(pick: Callable[[RaceGraph], Any]) -> Callable[[int], Any]:
+        return lambda node: pick(graphs[part := int(nodes.searchsorted(node, "right")) - 1])(node - int(nodes[part]))
+
+    return RaceGraph(
+        tuple(shape for graph in graphs for shape in graph.shapes),
+        np.concatenate([graph.shape_of + first for graph, first in zip(graphs, shapes, strict=False)]),
+        np.concatenate([graph.targets + first for graph, first in zip(graphs, nodes, strict=False)]),
+        of_node(lambda graph: graph.describe),
+        state=of_node(lambda graph: graph.state),
+    )
 
 
 def _meaningless(cause: str, remedy: str) -> ModelError:

@@ -1,6 +1,6 @@
 """Single runs, sampled at random or steered step by step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from saserver import runs
 from saserver.api.markup import html_table
@@ -102,4 +102,4 @@ def _judged(
 
 
 def _public(run: runs.Run, model: Model) -> Run:
-    return Run(**vars(run) | {"unit": model.unit})
+    return replace(Run(**vars(run)), unit=model.unit)

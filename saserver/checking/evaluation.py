@@ -49,10 +49,10 @@ class Evaluation:
             options = replace(options, confidence=1 - (1 - options.confidence) / count)
         unknown = UNKNOWN_THRESHOLD if self.is_claim or is_compared else None
         near_one = {each.operands[1] for part in calculated for each in _calculations(part) if _is_taken_from_one(each)}
+        shared = OperandOptions(**vars(options), operands=len(distinct))
 
         def operand(query: Query, engine: str = options.engine) -> Answer:
-            shares = {"engine": engine, "operands": len(distinct), "is_taken_from_one": query in near_one}
-            own = OperandOptions(**vars(options) | shares)
+            own = replace(shared, engine=engine, is_taken_from_one=query in near_one)
             return Answer(query, partial(new_bounds, own), unknown)
 
         self.answers = {key: Answer(part, partial(new_bounds, options), unknown) for key, part in alone.items()}

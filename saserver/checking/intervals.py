@@ -46,7 +46,7 @@ class Interval(NamedTuple):
 
     @property
     def size(self) -> Bound:
-        return max(abs(self.lower), abs(self.upper))
+        return max(-self.lower, self.upper)
 
 
 EVERYTHING = Interval(-math.inf, math.inf)
@@ -111,7 +111,7 @@ def _negated(x: Interval) -> Interval:
 
 
 def _absolute(x: Interval) -> Interval:
-    return between(0 if x.has_zero else min(abs(x.lower), abs(x.upper)), x.size)
+    return between(max(x.lower, -x.upper, Fraction(0)), x.size)
 
 
 def _sum(x: Interval, y: Interval) -> Interval:

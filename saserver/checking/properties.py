@@ -89,9 +89,8 @@ def _inquiry(
     if not isinstance(search := checked.formula, Search):
         return Inquiry(model, checked, options_of(checked, overrides), context)
     kind = Bisection if search.objective is None else Elimination
-    return kind(
-        Means(checked, partial(options_of, overrides=overrides), context, CACHE, kind.planned_checks(search.count))
-    )
+    planned = kind.planned_checks(search.count)
+    return kind(Means(checked, partial(options_of, overrides=overrides), context, CACHE, planned), model.unit)
 
 
 def _result(inquiry: Inquiry | Bisection | Elimination, context: Context) -> Result:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from saserver.model import units
 from saserver.model.arithmetic import show
 from saserver.numerics.rounding import directed, round_up
-from saserver.results import NO_BOUNDS, Advice, ExtremeBounds, Probability, Result, SearchRecord, Tried, Value
+from saserver.results import NO_BOUNDS, Advice, ExtremeBounds, Probability, Result, Value
 
 _MOST_ADVICE, _MOST_TRIED = 8, 16
 
@@ -104,10 +104,19 @@ def figures(result: Result) -> str:
     if not result.search:
         return "; ".join(map(headline, result.figures))
     name, (lower, upper) = result.search.constant, result.search.left
-    low, high = (str(end) if isinstance(end, float) else show(end) for end in (lower, upper))
+    low, high = (_value(end, result) for end in (lower, upper))
     if lower != upper:
         return f"{name} in [{low}, {high}]"
     return f"{low}: no value of {name} will do" if isinstance(lower, float) else f"{name} = {low}"
+
+
+def _value(number: int | Fraction | float, result: Result) -> str:
+    """A value of a search's constant. A time gets a readable unit, unless it would then need rounding."""
+    if isinstance(number, float) or (unit := result.figures[0].unit) is None:
+        return str(number) if isinstance(number, float) else show(number)
+    shown = units.readable(number, unit)
+    there = number * units.factor(unit, shown)
+    return f"{show(there)} {shown}" if (there * 1000).denominator == 1 else f"{show(number)} {unit}"
 
 
 def pass_fail_error(part: Probability) -> tuple[str, str, str]:
@@ -162,7 +171,7 @@ def lines(result: Result) -> Iterator[str]:
     """All that a result says below its summary."""
     parts = tuple(dict.fromkeys((*result.calculated, *result.probabilities, *result.values)))
     search = result.search
-    there = f"with {search.constant} = {show(search.best)}, " if search and search.best is not None else ""
+    there = f"with {search.constant} = {_value(search.best, result)}, " if search and search.best is not None else ""
     for part in parts:
         is_whole = len(parts) == 1 or (result.verdict is None and part is parts[0])
         if not is_whole:
@@ -170,21 +179,19 @@ def lines(result: Result) -> Iterator[str]:
         for line in details(part, result.unit):
             if line.rstrip(".").lower() not in (result.reason or "").lower():
                 yield line if is_whole else f"  {line}"
-    if search:
-        yield from tried(search)
+    yield from tried(result)
     if result.reason and not result.failed:
         yield result.reason
 
 
-def tried(search: SearchRecord) -> Iterator[str]:
+def tried(result: Result) -> Iterator[str]:
     """The values that a search tried, in ascending order. Of very many, it gives those nearest to the best."""
-    nearest = sorted(search.tried, key=lambda each: abs(each.value - (search.best or 0)))[:_MOST_TRIED]
+    if (search := result.search) is None:
+        return
+    nearest = sorted(search.tried, key=lambda each: abs(Fraction(each.value - (search.best or 0))))[:_MOST_TRIED]
     yield f"tried {len(search.tried):,} value{'s' * (len(search.tried) != 1)}:"
-    yield from (f"  {search.constant} = {_trial(each)}" for each in sorted(nearest, key=lambda each: each.value))
+    for each in sorted(nearest, key=lambda each: each.value):
+        known = "; ".join(filter(None, [*map(headline, each.figures), each.verdict]))
+        yield f"  {search.constant} = {_value(each.value, result)}: {known or NO_BOUNDS}"
     if len(search.tried) > _MOST_TRIED:
         yield f"  {len(search.tried) - _MOST_TRIED:,} more are in the JSON"
-
-
-def _trial(each: Tried) -> str:
-    known = "; ".join(filter(None, [*map(headline, each.figures), each.verdict]))
-    return f"{show(each.value)}: {known or NO_BOUNDS}"

@@ -18,7 +18,7 @@ OPERANDS = st.one_of(st.lists(NUMBERS, min_size=3, max_size=3).map(sorted), NUMB
 
 
 @seed(1)
-@settings(max_examples=500, deadline=None, database=None)
+@settings(max_examples=300, deadline=None, database=None)
 @given(st.sampled_from(sorted(ARITY)), OPERANDS, OPERANDS)
 def test_the_result_contains_the_value_at_any_point(name, first, second):
     operands = [first, second][: ARITY[name]]

@@ -82,6 +82,7 @@ def test_a_curve_and_a_simulation_read_the_same_states():
         ("P=? [X !(P>0.8 [F won])]", 1 / 4, 3 / 4),
         ("P=? [X (P>0.8 [F won] ? sure : lost)]", 1 / 2, 1 / 2),
         ("P=? [G (tied => P>0.8 [F won])]", 1 / 2, 1),
+        ("T=? [F won | lost | P>0.8 [F won]]", 1, 1 + math.sqrt(math.pi / 5) / 2),
         ("P=? [F<=0 P>0.6 [X P>0.8 [F won]]]", 0, 1),
         ("P=? [F<=0 P>0.8 [X P>0.8 [F won]]]", 0, 0),
     ],
@@ -90,6 +91,13 @@ def test_an_undecided_state_counts_as_false_for_one_bound_and_true_for_the_other
     result = result_of(f"{TIE}\nproperty p: {formula}")
     assert (result.figures[0].lower, result.figures[0].upper) == pytest.approx((lower, upper), abs=1e-4)
     assert result.precise if lower == upper else "undecided in tied" in result.reason
+
+
+def test_an_undecided_number_lies_between_its_cases():
+    ring = TIE.replace("location won\nlocation lost", "location won { -> start }\nlocation lost { -> start }")
+    mean, in_tied = asked(ring, "S=? [tied ? (P>0.8 [X won] ? 1 : 2) : 0]"), math.sqrt(math.pi / 5) / 2
+    share = in_tied / (1.25 + in_tied)
+    assert (mean.lower, mean.upper) == pytest.approx((share, 2 * share), rel=1e-4)
 
 
 def test_an_exact_tie_is_decided():

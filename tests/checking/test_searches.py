@@ -107,6 +107,12 @@ def test_the_adversary_reads_each_value():
     assert searched("least(K: 0..10, P>=0.7 [F won]) under mixed", model).search.best == 7
 
 
+def test_a_range_with_a_unit_gives_a_time():
+    model = "unit ms\nconst bound = 1\nclock x ~ uniform(0, 2s)\ninitial location a { set x; on x -> b }\nlocation b"
+    result = searched("least(bound: 1s..2s, P>=0.75 [F<=bound b], step = 50ms)", model)
+    assert (text.summary(result), result.value.exact, result.value.unit) == ("bound = 1.5 s", 1500, "ms")
+
+
 def test_a_fault_names_its_value():
     result = result_of(f"{COIN}\nproperty p: least(K: 1..4000, chance > 0.9)", "p")
     assert result.failed and result.reason.startswith("With K = ")

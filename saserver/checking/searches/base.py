@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from fractions import Fraction
 
+from saserver.checking import ranges
 from saserver.checking.searches.trials import Means, Trial
 from saserver.model.expressions import Number
+from saserver.model.properties import Search
 from saserver.numerics.rounding import round_down, round_up
 from saserver.results import NO_BOUNDS, Probability, Result, SearchRecord, Tried, Value
 
@@ -13,8 +15,8 @@ class Searcher(ABC):
     method: str
     note: str | None = None
 
-    def __init__(self, means: Means) -> None:
-        self._means = means
+    def __init__(self, means: Means, unit: str | None) -> None:
+        self._means, self._unit = means, unit
         self._trials: dict[int, Trial] = {}  # by the index of their value, in the order in which they were begun
 
     @abstractmethod
@@ -73,6 +75,7 @@ class Searcher(ABC):
             confidence=None if is_guaranteed else means.options.confidence,
             runs=None if is_guaranteed else sum(part.runs or 0 for part in parts),
             note=self.note,
+            unit=self._unit if _ranges_over_times(search) else None,
         )
         there = _figures(best) if best else ()
         remarks = {found.code: found for result in reversed(results) for found in result.diagnostics}
@@ -93,6 +96,12 @@ class Searcher(ABC):
             timed_out=timed_out,
             diagnostics=tuple(remarks.values()),
         )
+
+
+def _ranges_over_times(search: Search) -> bool:
+    """Whether its range is written with a unit, as in `playout: 20ms..1s`. Nothing else tells a time from a number."""
+    written = search.text.partition(":")[2].partition(",")[0]
+    return bool(ranges.times({search.constant: written.replace("..", ":")}))
 
 
 def _figures(trial: Trial) -> tuple[Value, ...]:

@@ -13,8 +13,8 @@ class Bisection(Searcher):
     method = "bisection"
     note = "It assumes that the verdict changes at most once over the range."
 
-    def __init__(self, means: Means) -> None:
-        super().__init__(means)
+    def __init__(self, means: Means, unit: str | None) -> None:
+        super().__init__(means, unit)
         self._count, self._is_least = means.search.count, means.search.goal == "least"
         self._fails, self._holds = -1, self._count  # the ranks between which the answer lies
         self._undecided: dict[int, Part] = {}

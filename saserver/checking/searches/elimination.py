@@ -15,8 +15,8 @@ class Elimination(Searcher):
 
     method = "elimination"
 
-    def __init__(self, means: Means) -> None:
-        super().__init__(means)
+    def __init__(self, means: Means, unit: str | None) -> None:
+        super().__init__(means, unit)
         self._costs: dict[Trial, Interval] = {}  # the contenders' objectives, negated for `argmax`
 
     @staticmethod

@@ -75,6 +75,9 @@ class Settings:
     late_shake: int = 0
     pace: float = 0.0  # the usual steps in a unit of time
     levels: tuple[Level, ...] = ()  # by distance, if runs are split
+    prefix: int = 0  # if not 0, a run goes on in several ways after so many steps
+    suffixes: int = 0
+    favours_branches: bool = False  # unlikely ones, and what a run earns then carries the likelihood ratio
     regeneration: Return | None = None
     strategy: int = 0  # a sampled adversary
     review: int = layout.FIRST_REVIEW
@@ -110,10 +113,8 @@ class Simulator(Host):
         super().__init__(System(task, literal=True), list(_phases(self._observer)), distance, divisor_items)
         self._items = Items(task, len(self.flat.tables["holders"])) if task.each else None
         self.m.reads_last_rate = isinstance(task.measure, RewardAt)
-        is_literal = not (
-            task.network.pools or task.each
-        )  # With pools, the symmetry of the slots spares a search much.
-        self._outlook = Outlook(self.system if is_literal else System(replace(task, each=None)))
+        # The symmetry of a pool's slots spares a search most of its states.
+        self._outlook = Outlook(System(replace(task, each=None)) if task.network.pools or task.each else self.system)
         if importance:
             self.m.stack_rows = min(_STACK_ROWS, _STACK_WORDS // self.m.size + 2)
             self._stack = np.zeros(self.m.stack_rows * self.m.size, np.int64)
@@ -145,6 +146,8 @@ class Simulator(Host):
         m = self.m
         for name in ("most_steps", "length", "warm_up", "early_shake", "late_shake", "pace", "strategy"):
             setattr(m, name, getattr(settings, name))
+        m.prefix, m.suffixes = settings.prefix, settings.suffixes
+        layout.Run.from_address(m.initial).forcing = settings.favours_branches
         m.forgives = settings.early_shake > 0
         is_reviewed = self._items or (self._observer.has_goal and not self._observer.is_bounded)
         m.review = settings.review if is_reviewed else layout.NEVER
@@ -157,7 +160,8 @@ class Simulator(Host):
             if law.inputs:
                 return regeneration.BY_THIS_STEP
             with suppress(ModelError):
-                if (fixed := law.split(self.system.start.target)[1]) and fixed.rate:
+                zero, rest = law.split(self.system.start.target)
+                if not zero and rest and rest.rate:
                     return regeneration.AT_ANY_TIME
             return regeneration.AT_THIS_INSTANT
 

@@ -42,11 +42,25 @@ def _begin(m: Machine) -> int:
 
 
 @kernel
+def _suffixes(m: Machine) -> tuple[float, float]:
+    """Goes on from the prefix in several ways. Gives the shares of them that pass, and that stay undecided."""
+    end, passed, undecided = advance(m, m.prefix), 0, 0
+    if end != CUT_OFF:
+        return 1.0 * int(end == PASSED), 1.0 * int(end > CUT_OFF)
+    save(m, m.spare)
+    for _ in range(m.suffixes):
+        restore(m, m.spare)
+        end = finish(m, m.most_steps)
+        passed, undecided = passed + int(end == PASSED), undecided + int(end >= CUT_OFF)
+    return passed / m.suffixes, undecided / m.suffixes
+
+
+@kernel
 def _run(m: Machine) -> int:
-    """Its results are what it earned and how long it took; or the weights that passed and stayed undecided."""
+    """Its results are its weighted reward and its time; or the weights that passed and stayed undecided."""
     end, results, row = _begin(m), m.results, 2 * m.done
-    if m.level_count and not end:
-        results[row], results[row + 1] = split(m, m.level_count)
+    if (m.level_count or m.prefix) and not end:
+        results[row], results[row + 1] = _suffixes(m) if m.prefix else split(m, m.level_count)
         return PASSED
     if not end:
         end = finish(m, m.most_steps)
@@ -56,6 +70,7 @@ def _run(m: Machine) -> int:
         if results[row] < 0:
             ask(m, layout.STATE_FAULT, 0)
             return FAULTED
+    results[row] *= m.run.weight
     return end
 
 

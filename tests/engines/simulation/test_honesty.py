@@ -48,7 +48,7 @@ def test_the_law_tells_of_a_rare_long_delay():
 @pytest.mark.parametrize("way", ["on x -> { 1 - 1e-6: done; 1e-6: slow }", "on x -> done; on rate(1e-6) -> slow"])
 def test_a_costly_branch_that_no_run_took_gets_room(way):
     text = f"""
-    clock x ~ uniform(0, 2)
+    clock x ~ exponential(1)
     clock y ~ deterministic(1e6)
     initial location s {{ set x; {way} }}
     location slow {{ set y; on y -> done }}
@@ -56,6 +56,30 @@ def test_a_costly_branch_that_no_run_took_gets_room(way):
     property p: T=? [F done]"""
     found = figure_of(text, **SIMULATED, runs=10_000)
     assert found.estimate < 1.1 and 2 < found.upper < math.inf and "costly branch" in found.note
+
+
+def test_a_costly_branch_that_no_plain_run_would_take_is_favoured():
+    text = """
+    clock x ~ uniform(0, 2)
+    clock y ~ deterministic(1e12)
+    initial location s { set x; on x -> { 1 - 1e-12: done; 1e-12: slow } }
+    location slow { set y; on y -> done }
+    location done
+    property p: T=? [F done]"""
+    result = result_of(text, **SIMULATED, precision=0.05)
+    assert result.precise and contains(result.value, 2) and "favoured" in result.value.note
+
+
+@pytest.mark.parametrize(("way", "is_exact"), [("done", True), ("{ 1/2: done; 1/2: s }", False)])
+def test_a_time_that_the_model_bounds_has_an_exact_interval(way, is_exact):
+    text = f"""
+    clock x ~ uniform(0, 2)
+    initial location s {{ set x; on x -> t }}
+    location t {{ set x; on x -> {way} }}
+    location done
+    property p: T=? [F done]"""
+    found = figure_of(text, **SIMULATED, precision=0.05)
+    assert contains(found, 2 if is_exact else 4) and ("asymptotic" not in found.method) == is_exact
 
 
 def test_a_dead_end_that_no_plain_run_met_makes_the_mean_infinite():

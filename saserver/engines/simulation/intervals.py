@@ -31,10 +31,10 @@ def narrowed(earlier: tuple[float, float], later: tuple[float, float]) -> tuple[
     return (lower, upper) if lower < upper else later
 
 
-def runs_for(width: float, risk: float) -> float:
-    """Enough for a Clopper–Pearson interval no wider than this, whatever the probability."""
+def runs_for(width: float, risk: float, chance: float = 0.5) -> float:
+    """Enough for a Clopper–Pearson interval no wider than this. No other probability needs as many as 1/2."""
     spread = -float(special.ndtri(risk / 2)) / width
-    return spread * spread + 2 / width
+    return 4 * chance * (1 - chance) * spread * spread + 2 / width
 
 
 def order_statistics(earliest: Floats, latest: Floats, level: float, risk: float) -> tuple[float, float]:

@@ -6,16 +6,16 @@ their risks add up to no more than the whole: all of their intervals hold at onc
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import takewhile
+from itertools import count, takewhile
 from typing import NamedTuple
 
-from saserver.engines.base import Request
+from saserver.engines.base import Request, Tolerance
 from saserver.engines.simulation.intervals import runs_for
 from saserver.options import DEFAULT_SAMPLED_PRECISION
 
-_FEWEST, _MOST = 256, 2**40
+_FEWEST, _MANY, _MOST = 256, 2**19, 2**40
 _EARLY_SHARE, _MAIN_SHARE, _LATE_SHARE = 0.25, 0.55, 0.2
-_FALLBACK_SHARE = 0.01
+_FALLBACK_SHARE, _PILOT_SHARE = 0.01, 0.2
 _QUERY_SHARE = 0.7
 _GROWTHS, _MARGIN = [1.1**power for power in range(1, 17)], 1.03
 _STRIDE, _SHORT_STRIDE = 3, 1.4
@@ -31,22 +31,38 @@ class Look(NamedTuple):
     is_fallback: bool = False  # shown only if time runs out before the next
 
 
-def plan(request: Request) -> Iterator[Look]:
-    """The main look reaches the precision for any probability. Earlier ones catch easy cases, and later ones hard."""
-    risk, runs = 1 - request.options.confidence, request.options.runs
+def pilot(request: Request) -> Iterator[Look]:
+    """Looks that tell the size of a probability, so that `plan` can fit fresh runs to a relative precision."""
+    runs = _FEWEST
+    for number in count(1):
+        yield Look(runs, (1 - request.options.confidence) * _PILOT_SHARE * share(number), 0)
+        runs *= 4 if runs < _MANY else 2
+
+
+def plan(request: Request, spent: float = 0.0, chances: Interval = (0.5, 0.5)) -> Iterator[Look]:
+    """The main look reaches the precision for these chances. Earlier ones catch easy cases, and later ones hard."""
+    risk, runs = 1 - request.options.confidence - spent, request.options.runs
     if runs:
         yield from _early(runs, risk * _FALLBACK_SHARE, is_fallback=True)
         yield Look(runs, risk * (1 - _FALLBACK_SHARE), 1)
         return
-    width = request.tolerance.precision(0.5, 0.5)
-    enough = runs_for(width if width < math.inf else DEFAULT_SAMPLED_PRECISION, risk * _MAIN_SHARE)
-    runs = math.ceil(min(max(enough, _FEWEST), _MOST))
-    yield from _early(
-        runs, risk * _EARLY_SHARE, is_fallback=request.wants_curve
-    )  # a curve has points of every probability
+    runs = enough_runs(request.tolerance, risk * _MAIN_SHARE, chances)
+    # A curve has points of every probability, so it has no easy case.
+    yield from _early(runs, risk * _EARLY_SHARE, is_fallback=request.wants_curve)
     yield Look(runs, risk * _MAIN_SHARE, 1)
     for doublings in range(1, 21):
         yield Look(runs << doublings, risk * _LATE_SHARE * share(doublings), 2**doublings)
+
+
+def enough_runs(tolerance: Tolerance, risk: float, chances: Interval) -> int:
+    """For a Clopper–Pearson interval that has the precision, if the probability lies between the chances."""
+
+    def needed(chance: float) -> float:
+        width = tolerance.precision(chance, chance)
+        return runs_for(width if width < math.inf else DEFAULT_SAMPLED_PRECISION, risk, chance)
+
+    most = max(map(needed, (*chances, min(max(chances[0], 0.5), chances[1]))))
+    return math.ceil(min(max(most, _FEWEST), _MOST))
 
 
 class Schedule:
@@ -82,7 +98,7 @@ def share(number: int) -> float:
 
 def _early(main: int, risk: float, is_fallback: bool) -> Iterator[Look]:
     sizes = [main]
-    while (fewer := sizes[-1] // (4 if sizes[-1] < 2**19 else 2)) >= _FEWEST:
+    while (fewer := sizes[-1] // (4 if sizes[-1] < _MANY else 2)) >= _FEWEST:
         sizes.append(fewer)
     for runs in reversed(sizes[1:]):
         yield Look(runs, risk / (len(sizes) - 1), runs / main, is_fallback)

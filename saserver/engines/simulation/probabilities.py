@@ -1,15 +1,15 @@
 """The probability of a path formula, and its curve against the time bound."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from functools import partial
 
 import numpy as np
 
 from saserver.engines.base import Estimate, Request, Sampling
-from saserver.engines.simulation import rare
+from saserver.engines.simulation import prefixes, rare
 from saserver.engines.simulation.intervals import ROUNDING, clopper_pearson, narrowed
 from saserver.engines.simulation.jobs import Experiment, Tally, to_the_end
-from saserver.engines.simulation.looks import Look, plan
+from saserver.engines.simulation.looks import Look, enough_runs, pilot, plan
 from saserver.engines.simulation.observers import End, observer_of
 from saserver.engines.simulation.sampler import Sampler
 from saserver.engines.simulation.simulator import Runs, Subject
@@ -18,41 +18,67 @@ from saserver.native.delays import Floats, Integers, as_float
 from saserver.results import Curve
 from saserver.statespace.task import Task
 
-_CURVE_POINTS = 401
+_CURVE_POINTS, _PILOT_HITS = 401, 100
 
 
 def estimates(task: Task, measure: Until, request: Request, sampler: Sampler) -> Iterator[Estimate]:
-    window, tolerance = measure.window, request.tolerance
-    times = curve_times(window, request)
-    subject = Subject(task, observer_of(measure))
-    experiment = Experiment(subject, partial(_passed_by, times), to_the_end(subject.observer))
-    lower, upper = 0.0, 1.0
-    spent, may_split = 0.0, not (request.options.runs or request.wants_curve)
-    for look, tally in sampler.looks(experiment, plan(request)):
-        spent += look.risk
+    """Pilot runs tell how many a relative precision takes. Fresh ones follow, so the intervals stay exact."""
+    study = _Runs(task, measure, request, sampler)
+    if request.tolerance.relative is None or not study.may_split:
+        yield from study.estimates(plan(request))
+    elif tally := (yield from study.estimates(pilot(request), is_pilot=True)):
+        lower, upper = map(float, clopper_pearson(tally.passed, tally.passed + tally.undecided, tally.runs, 0.05))
+        runs = enough_runs(request.tolerance, 1 - request.options.confidence, (lower, upper))
+        if sharing := prefixes.shared(study.experiment, tally, runs, sampler):
+            yield from rare.estimates(sharing, request, sampler, study.spent)
+        else:
+            yield from study.estimates(plan(request, study.spent, (lower, upper)))
+
+
+class _Runs:
+    """All their intervals hold at once, so each narrows the last."""
+
+    def __init__(self, task: Task, measure: Until, request: Request, sampler: Sampler) -> None:
+        self._measure, self._request, self._sampler = measure, request, sampler
+        self._times, subject = curve_times(measure.window, request), Subject(task, observer_of(measure))
+        self.experiment = Experiment(subject, partial(_passed_by, self._times), to_the_end(subject.observer))
+        self.spent, self.may_split = 0.0, not (request.options.runs or request.wants_curve)
+        self._bounds = 0.0, 1.0
+
+    def estimates(
+        self, looks: Iterator[Look], is_pilot: bool = False
+    ) -> Generator[Estimate, None, Tally[Integers] | None]:
+        """A pilot ends with its runs once they have enough hits, unless it has had to turn to splitting."""
+        tolerance, threshold = self._request.tolerance, self._request.tolerance.threshold
+        for look, tally in self._sampler.looks(self.experiment, looks, in_part=not self.spent):
+            yield self._estimate(look, tally)
+            if threshold in (0, 1) and look.progress >= 1 and tolerance.relative is None:
+                return None  # only a run of the kind that has not come could decide it
+            possibly = tally.passed + tally.undecided
+            hinges_on_undecided = threshold is None or tally.passed <= threshold * tally.runs <= possibly
+            if hinges_on_undecided and tally.undecided > tolerance.precision(*self._bounds) * tally.runs:
+                return None
+            if self.may_split and rare.is_rare(tally, tolerance):
+                self.may_split = False
+                if splitting := rare.for_path(self.experiment, self._measure, tally, self._sampler):
+                    yield from rare.estimates(splitting, self._request, self._sampler, self.spent)
+                    return None
+            if is_pilot and (tally.failed if tolerance.complement else tally.passed) >= _PILOT_HITS:
+                return tally
+        return None
+
+    def _estimate(self, look: Look, tally: Tally[Integers]) -> Estimate:
         possibly = tally.passed + tally.undecided
         least, most = map(float, clopper_pearson(tally.passed, possibly, tally.runs, look.risk))
-        lower, upper = narrowed((lower, upper), (least, most))
+        self.spent, self._bounds = self.spent + look.risk, narrowed(self._bounds, (least, most))
         middle = min(max((tally.passed + possibly) / 2, 0.5), tally.runs - 0.5) / tally.runs  # never quite 0 or 1
-        yield Estimate(
-            lower,
-            upper,
+        return Estimate(
+            *self._bounds,
             "Clopper–Pearson",
-            sampling=Sampling(middle, request.options.confidence, tally.runs),
-            curve=_curve(times, tally, look) if len(times) else None,
-            note=tally.why_undecided or _all_alike(tally, look, tolerance.complement),
+            sampling=Sampling(middle, self._request.options.confidence, tally.runs),
+            curve=_curve(self._times, tally, look) if len(self._times) else None,
+            note=tally.why_undecided or _all_alike(tally, look, self._request.tolerance.complement),
         )
-        threshold = tolerance.threshold
-        if threshold in (0, 1) and look.progress >= 1 and tolerance.relative is None:
-            return  # only a run of the kind that has not come could decide it
-        hinges_on_undecided = threshold is None or tally.passed <= threshold * tally.runs <= possibly
-        if hinges_on_undecided and tally.undecided > tolerance.precision(lower, upper) * tally.runs:
-            return
-        if may_split and rare.is_rare(tally, tolerance):
-            may_split = False
-            if splitting := rare.for_path(experiment, measure, tally, sampler):
-                yield from rare.estimates(splitting, request, sampler, spent)
-                return
 
 
 def curve_times(window: Window, request: Request) -> Floats:

@@ -17,7 +17,7 @@ from saserver.engines.simulation.intervals import Moments
 from saserver.engines.simulation.jobs import Experiment, T, Tally
 from saserver.engines.simulation.looks import Look, Schedule
 from saserver.engines.simulation.sampler import Sampler
-from saserver.engines.simulation.simulator import Level, Runs
+from saserver.engines.simulation.simulator import Level, Runs, Settings
 from saserver.engines.simulation.stretches import Stretches
 from saserver.model.expressions import Expression
 from saserver.model.measures import Until
@@ -27,43 +27,41 @@ TRIAL_WORK, PLAIN_WORK = 2**18, 2**26  # plain steps: before a look at whether t
 _PILOT_WORK, _ROUND_WORK = 2**26, 2**17
 CAVEAT = "It may be too low if some rare way to the goal skips the levels, as the far tail of a delay can."
 _MOST_COPIES, _FORCED_BELOW = 100, 1 / 30
-_SUCCESSES = 50  # runs with a copy that passed, before their mean is trusted
+SUCCESSES = 50  # runs with a copy that passed, before their mean is trusted
 
 
 @dataclass(frozen=True)
-class _Weights:
+class Weights:
     passed: Moments
     possible: Moments  # with those that stayed undecided
     reached: Floats
 
-    def __add__(self, other: "_Weights") -> "_Weights":
-        return _Weights(self.passed + other.passed, self.possible + other.possible, self.reached + other.reached)
+    def __add__(self, other: "Weights") -> "Weights":
+        return Weights(self.passed + other.passed, self.possible + other.possible, self.reached + other.reached)
 
 
-def _weights(runs: Runs) -> _Weights:
-    return _Weights(Moments.of(runs.results[:, 0]), Moments.of(runs.results.sum(axis=1)), runs.reached)
+def weights_of(runs: Runs) -> Weights:
+    return Weights(Moments.of(runs.results[:, 0]), Moments.of(runs.results.sum(axis=1)), runs.reached)
 
 
 def is_rare(tally: Tally[Any], tolerance: Tolerance) -> bool:
     """Whether plain runs have too few hits for the relative precision or the threshold, and will not soon have more."""
     chance, threshold = (tally.passed + 1) / tally.runs, float(tolerance.threshold or 0)
     runs = 40 / tolerance.relative**2 / chance if tolerance.relative and not tolerance.complement else 0.0
-    if threshold and tally.passed < _SUCCESSES:
+    if threshold and tally.passed < SUCCESSES:
         runs = max(runs, 20 / threshold)
     return tally.work > TRIAL_WORK and chance < 0.01 and runs * tally.work / tally.runs > PLAIN_WORK
 
 
-def for_path(
-    plain: Experiment[Any], measure: Until, tally: Tally[Any], sampler: Sampler
-) -> Experiment[_Weights] | None:
+def for_path(plain: Experiment[Any], measure: Until, tally: Tally[Any], sampler: Sampler) -> Experiment[Weights] | None:
     """None if splitting does not find the goal, or does no better than plain runs."""
-    if not (experiment := _with_levels(Experiment(plain.subject, _weights, plain.settings), measure.goal, sampler)):
+    if not (experiment := _with_levels(Experiment(plain.subject, weights_of, plain.settings), measure.goal, sampler)):
         return None
 
-    def chances(pilot: Tally[_Weights]) -> tuple[Floats, bool]:
+    def chances(pilot: Tally[Weights]) -> tuple[Floats, bool]:
         passed = pilot.detail.passed
         reached = np.append(passed.mean, np.maximum(pilot.detail.reached / pilot.runs, passed.mean))
-        return reached, passed.positive >= _SUCCESSES
+        return reached, passed.positive >= SUCCESSES
 
     if (tuned := _tuned(experiment, chances, 256, sampler)) is None:
         return None
@@ -129,9 +127,9 @@ def _levels(reached: Floats) -> tuple[Level, ...]:
     return tuple(Level(weight, hard, favours_branches=True) for weight, hard in zip(weights, is_hard, strict=True))
 
 
-def estimates(experiment: Experiment[_Weights], request: Request, sampler: Sampler, spent: float) -> Iterator[Estimate]:
+def estimates(experiment: Experiment[Weights], request: Request, sampler: Sampler, spent: float) -> Iterator[Estimate]:
     """`spent` is the risk that the plain runs have used."""
-    schedule, is_forced = Schedule(request, spent), any(level.is_forced for level in experiment.settings.levels)
+    schedule, note = Schedule(request, spent), _note(experiment.settings)
     looks = [
         Look(max(int(8 * _ROUND_WORK / sampler.work_per_run), 1024), schedule.take_risk(), 0)
     ]  # it grows as it is read
@@ -143,14 +141,18 @@ def estimates(experiment: Experiment[_Weights], request: Request, sampler: Sampl
             largest = 2 * float(possible.largest[-1]) if possible.has_heavy_tail else 0.0
             return passed.interval(risk, largest)[0], min(possible.interval(risk, largest)[1], 1.0)
 
-        if weights.passed.positive < _SUCCESSES:
+        if weights.passed.positive < SUCCESSES:
             looks.append(Look(2 * tally.runs, look.risk, 0))
             continue
         bounds = interval(tally.runs, look.risk)
-        note = (
-            f"The event is rare, so runs were split as they came nearer to it{' and forced' * is_forced}. "
-            f"The interval is asymptotic: its confidence is approximate. {CAVEAT}"
-        )
         sampling = Sampling(weights.passed.mean, request.options.confidence, tally.runs)
         yield Estimate(*bounds, "splitting, asymptotic normal interval", sampling=sampling, note=note)
         looks.append(schedule.next(tally.runs, tally.work, interval, bounds))
+
+
+def _note(settings: Settings) -> str:
+    approximate = "The interval is asymptotic: its confidence is approximate."
+    if settings.prefix:
+        return f"Each run was split into {settings.suffixes} after its first {settings.prefix:,} steps. {approximate}"
+    forced = " and forced" * any(level.is_forced for level in settings.levels)
+    return f"The event is rare, so runs were split as they came nearer to it{forced}. {approximate} {CAVEAT}"

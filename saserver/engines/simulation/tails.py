@@ -58,6 +58,7 @@ class Tails:
         self._system = system
         fixed = {clock: self._fixed_law(clock) for clock, law in enumerate(system.laws) if not law.inputs}
         self._light = {clock for clock, law in fixed.items() if law and not has_infinite_variance(law)}
+        self._timeouts = self._light - system.speeds.clocks  # a pause may hold up a clock for any time
         heavy = {clock: law for clock, law in fixed.items() if law in uses and clock not in self._light}
         self._names = {
             law: system.network.clocks[clock].name for clock, law in heavy.items() if not self._is_cut(clock)
@@ -110,7 +111,7 @@ class Tails:
         """Whether the edge is sure to end the clock after a delay with a light tail."""
         edge, partners = part.edge, self._system.synchroniser.partners
         is_alone = not edge.listens and len(partners.get(edge.action or "", ())) <= 1
-        is_timely = part.has_fixed_rate and (not part.has_rate or part.rate(()) > 0) and part.clocks <= self._light
+        is_timely = part.has_fixed_rate and (not part.has_rate or part.rate(()) > 0) and part.clocks <= self._timeouts
         # Another step of the automaton could set the timeout anew, and leave the clock running.
         rivals = self._system.synchroniser.parts(part.automaton, part.source)
         branches = (branch for rival in rivals for branch in rival.branches if clock not in branch.ends)

@@ -5,9 +5,10 @@ import math
 import pytest
 from scipy import stats
 
-from saserver.engines.simulation import rare, sampler
+from saserver.engines.simulation import importance, prefixes, rare, sampler
 from saserver.semantics import analyse
-from tests.support import contains, figure_of, result_of
+from saserver.statespace.step.system import System
+from tests.support import contains, figure_of, result_of, task_of
 
 RARE = {"engine": "simulation", "relative": 0.4, "jobs": 1}
 
@@ -61,6 +62,7 @@ def test_values(text, formula, truth):
     result = result_of(f"{text}property p: {formula}", **RARE, confidence=0.999)
     found = result.value or result.probabilities[0]
     assert result.precise and contains(found, truth) and "splitting" in found.method and "asymptotic" in found.method
+    assert "may be too low" in found.note
 
 
 @pytest.mark.parametrize(("claim", "verdict"), [("P<1e-7 [F bad]", "holds"), ("P>0.99999999999 [G !bad]", "violated")])
@@ -140,3 +142,49 @@ def test_a_common_cause_failure_is_not_split_past(importance):
     truth, found = figure_of(text), figure_of(text, engine="simulation", jobs=1, timeout=1.5)
     assert truth.guaranteed and found.lower <= truth.lower <= truth.upper <= found.upper
     assert "splitting" not in found.method
+
+
+def test_a_short_cut_far_from_the_start_is_found():
+    """A search that goes by the number of steps would spend itself on the first few levels."""
+    text = """var n: 0..40 = 0
+    var a, b, c: 0..99 = 0
+    automaton Noise {
+      initial location s {
+        on rate(1) -> stay do a := mod(a + 1, 100)
+        on rate(1) -> stay do b := mod(b + 1, 100)
+        on rate(1) -> stay do c := mod(c + 1, 100)
+      }
+    }
+    automaton Queue {
+      initial location s {
+        on rate(1) when n < 40 & a + b + c >= 0 -> stay do n := n + 1
+        on rate(3) when n > 0 -> stay do n := n - 1
+        on rate(1e-6) when n = 30 -> stay do n := 40
+      }
+    }
+    property p: P=? [F<=1 n = 40]"""
+    system = System(task_of(text))
+    levels = importance.derived(system, system.task.measure.goal, lambda: None)
+    assert importance.has_short_cut(system, levels, lambda: None)
+
+
+WARMING_UP = """
+var n: 0..100 = 0
+initial location warming { on rate(1) when n < 100 -> stay do n := n + 1; when n = 100 -> { 1/20: late; 19/20: fine } }
+location late; location fine
+property p: P=? [F late]
+"""
+
+
+def test_a_long_start_serves_several_endings(monkeypatch):
+    monkeypatch.setattr(prefixes, "PLAIN_WORK", 0)
+    monkeypatch.setattr(prefixes, "_TRIALS", 1)
+    result = result_of(WARMING_UP, **{**RARE, "relative": 0.1}, confidence=0.999)
+    found = result.probabilities[0]
+    assert result.precise and contains(found, 1 / 20) and "split into 25" in found.note and found.runs < 20_000
+
+
+def test_a_relative_precision_takes_few_more_runs_than_it_must():
+    """The normal approximation asks for 19 · (2 · 2.58 / 0.1)² = 50,600 runs."""
+    found = figure_of(WARMING_UP.replace("100", "1"), **{**RARE, "relative": 0.1})
+    assert contains(found, 1 / 20) and found.error <= 0.1 * found.upper and found.runs < 80_000

@@ -7,7 +7,7 @@ chance would explain it less than once in a hundred times.
 import math
 from collections.abc import Iterator
 
-from scipy import stats
+from scipy import optimize, stats
 
 from benchmarks.harness import Row
 from saserver.checking import check
@@ -35,6 +35,32 @@ automaton Unit[i: 1..3] {
   location down
 }
 """
+LAMPS = """
+automaton Lamp[i: 1..2] {
+  clock x ~ uniform(0, 2 * i)
+  initial location lit { set x; on x -> dark }
+  location dark { set x; on x -> lit }
+}
+"""
+JOBS = """
+initial location open { on rate(0.8) when count(Job) < 10 -> stay do spawn Job }
+automaton Job pool 10 {
+  initial location waiting { when count(Job.served) = 0 -> served }
+  location served { on rate(1) -> exit }
+}
+"""
+WARM_UP = """
+var n: 0..100 = 0
+initial location s { on rate(1) when n < 100 -> stay do n := n + 1; when n = 100 -> { 0.02: late; 0.98: fine } }
+location late; location fine
+"""
+AHEAD = [0.8**n * 0.2 / (1 - 0.8**10) for n in range(10)]  # how many a job finds, each with an exponential service
+
+
+def _gone_by(time: float) -> float:
+    return sum(share * stats.gamma.cdf(time, ahead + 1) for ahead, share in enumerate(AHEAD))
+
+
 QUEUE_LENGTH = sum(n * 0.8**n for n in range(31)) / sum(0.8**n for n in range(31))
 CASES = (
     ("`P`", ONCE.format("exponential(1)"), "P=? [F<=1 t] with precision = 0.05", -math.expm1(-1)),
@@ -43,7 +69,35 @@ CASES = (
     ("`T`, lognormal", ONCE.format("lognormal(0, 1)"), "T=? [F t] with precision = 0.1", math.exp(0.5)),
     ("`T`, a costly branch of 0.001", REPAIRS, "T=? [F t] with precision = 0.1", 1.1),
     (
-        "`R [S]`, a queue at a load of 0.8",
+        "`T`, a costly branch of 1e-9, favoured",
+        REPAIRS.replace("0.999", "1 - 1e-9").replace("0.001", "1e-9").replace("100", "1e9"),
+        "T=? [F t] with precision = 0.1",
+        2,
+    ),
+    ("`P`, relative", ONCE.format("exponential(1)"), "P=? [F<=0.05 t] with relative = 0.1", -math.expm1(-0.05)),
+    ("`P`, split after a warm-up", WARM_UP, "P=? [F late] with relative = 0.03", 0.02),
+    ("`S`, with warm-ups", LAMPS, "S=? [Lamp[1].lit & Lamp[2].lit] with precision = 0.02", 1 / 4),
+    (
+        "a ratio",
+        QUEUE.format(30, 0, 1.25),
+        "R{length}=? [S] / S=? [n > 0] with precision = 0.1",
+        QUEUE_LENGTH / (1 - 0.2 / (1 - 0.8**31)),
+    ),
+    ("`each`, `P`", JOBS, "P=? [each Job: F<=4 exit] with precision = 0.03", _gone_by(4)),
+    (
+        "`each`, `quantile`",
+        JOBS,
+        "quantile(0.95) [each Job: F exit] with precision = 0.05",
+        optimize.brentq(lambda time: _gone_by(time) - 0.95, 0, 100),
+    ),
+    (
+        "`each`, `T`",
+        JOBS,
+        "T=? [each Job: F exit] with precision = 0.05",
+        sum(share * (ahead + 1) for ahead, share in enumerate(AHEAD)),
+    ),
+    (
+        "`R [S]`, a queue at a load of 0.8, by cycles",
         QUEUE.format(30, 0, 1.25),
         "R{length}=? [S] with precision = 0.1",
         QUEUE_LENGTH,
@@ -62,12 +116,16 @@ CASES = (
 def measure() -> Iterator[Row]:
     for work, text, formula, truth in CASES:
         model, hits = Source(f"{text}property p: {formula}").model, 0
-        seeds = SLOW_SEEDS if work.startswith("rare `S`") else SEEDS
+        seeds = SLOW_SEEDS if work.startswith("rare `S`") or "after a warm-up" in work else SEEDS
         for seed in range(seeds):
             options = {"engine": "simulation", "jobs": 1, "confidence": CONFIDENCE, "seed": seed, "timeout": 600}
             result = check(model, model.properties[0], options)
-            found = (*result.probabilities, *result.values)[0]
-            assert result.precise and ("splitting" in found.method) == work.startswith("rare"), (work, seed, found)
+            found = result.value or result.probabilities[0]
+            assert result.precise and ("splitting" in found.method) == (work.startswith("rare") or "split" in work), (
+                work,
+                seed,
+                found,
+            )
             hits += found.lower <= truth <= found.upper
         is_met = stats.binom.cdf(hits, seeds, CONFIDENCE) > 0.01
         yield Row(work, f"{hits} of {seeds} contain the value", f"{CONFIDENCE:.0%}", bool(is_met))

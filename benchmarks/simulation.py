@@ -1,9 +1,12 @@
 """Simulation against a SimPy event loop, and building a large state space."""
 
+import math
 import random
 from collections.abc import Generator, Iterator
 
+import numpy as np
 import simpy
+from scipy import stats
 
 from benchmarks.harness import MODELS, Row, peak_bytes, timed
 from saserver.checking import check
@@ -43,6 +46,61 @@ initial location s {
 reward steps { @arrive: 1; @move: 1 }
 property p: R{steps}=? [C<=500]
 """
+
+
+WAITING = """
+clock gap ~ weibull(shape = 0.8, scale = 47.3)
+initial location open { set gap; on gap when count(Job) < 12 -> open do spawn Job; on gap when count(Job) = 12 -> open }
+automaton Job pool 12 {
+  clock work ~ lognormal(mean = 41.7, sd = 28.4)
+  initial location waiting { when count(Job.served) = 0 -> served }
+  location served { set work; on work -> exit }
+}
+property p: quantile(0.95) [each Job: F served]
+"""
+_BATCHES, _BATCH_JOBS = 128, 2_500
+
+
+def _waits(jobs: int) -> list[float]:
+    """The same queue as a SimPy user would write it, and how long so many of its jobs wait."""
+    env, waits = simpy.Environment(), list[float]()
+    server, enough = simpy.Resource(env), env.event()
+    sigma = math.sqrt(math.log1p((28.4 / 41.7) ** 2))
+    mu = math.log(41.7) - sigma**2 / 2
+
+    def job() -> Process:
+        came = env.now
+        with server.request() as turn:
+            yield turn
+            waits.append(env.now - came)
+            if len(waits) == jobs:
+                enough.succeed()
+            yield env.timeout(random.lognormvariate(mu, sigma))
+
+    def source() -> Process:
+        while True:
+            yield env.timeout(random.weibullvariate(47.3, 0.8))
+            if server.count + len(server.queue) < 12:
+                env.process(job())
+
+    env.process(source())
+    env.run(enough)
+    return waits
+
+
+def _waiting_time() -> Row:
+    """SimPy does one run with no warm-up, and gets a 99% interval from batches. Its time is scaled to our width."""
+    seconds, waits = timed(lambda: _waits(_BATCHES * _BATCH_JOBS), repeats=1)
+    quantile, batches = np.quantile(waits, 0.95), np.reshape(waits, (_BATCHES, _BATCH_JOBS))
+    spread = stats.t.ppf(0.995, _BATCHES - 1) * stats.sem((batches <= quantile).mean(axis=1))
+    lower, upper = np.quantile(waits, [0.95 - spread, 0.95 + spread])
+    model = Source(WAITING).model
+    ours, result = timed(lambda: check(model, model.properties[0], {"engine": "simulation", "jobs": 1, "timeout": 600}))
+    found = result.values[0]
+    assert result.precise and lower < found.upper and found.lower < upper, "the two answer the same question"
+    theirs = seconds * ((upper - lower) / (found.upper - found.lower)) ** 2
+    measured = f"{ours:.2f} s, {theirs / ours:.0f} times faster than SimPy's {theirs:.0f} s"
+    return Row("the 95% quantile of each job's wait, to a width of 1%", measured, "20 times", theirs >= 20 * ours)
 
 
 def _tandem_steps(until: float) -> int:
@@ -118,6 +176,7 @@ def measure() -> Iterator[Row]:
     row = _ratio("three long queues in a row, 10⁹ states", 6_000 * mean / ours, steps / seconds)
     yield Row(row.work, row.measured)
 
+    yield _waiting_time()
     yield _states()
 
 

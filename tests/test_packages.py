@@ -17,6 +17,12 @@ pytestmark = pytest.mark.packages
 DIST = ROOT / "dist"
 WHEEL = DIST / f"saserver-{__version__}-py3-none-any.whl"
 SOURCES = {"wheel": WHEEL, "archive": DIST / f"saserver-{__version__}.tar.gz", "git": f"git+{ROOT.as_uri()}"}
+WAIT = """
+clock x ~ uniform(0, 4)
+initial location s { set x; on x -> done }
+location done
+property p: P=? [F<=1 done]
+"""
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +48,26 @@ def test_an_installation_checks_and_draws_an_example(source, programs, tmp_path)
     run("saserver", "draw", "packet.sa", "-o", "packet.svg")
     assert "tryagain" in (tmp_path / "packet.svg").read_text("utf-8")
     assert run("saserver", "--version").split() == [b"saserver", __version__.encode()]
+
+
+def test_a_read_only_installation_simulates_and_compiles_once(programs, tmp_path):
+    installed, cache = tmp_path / "installed", tmp_path / "cache"
+    install = (programs / "pip", "install", "--quiet", "--no-deps", "--no-compile", "--target", installed, WHEEL)
+    subprocess.run(install, check=True)
+    for folder in [path for path in installed.rglob("*") if path.is_dir()]:
+        (folder / "__pycache__").touch()  # Permissions do not stop root, but a file in the cache's place does.
+        folder.chmod(0o555)
+    (tmp_path / "wait.sa").write_text(WAIT, "utf-8")
+    environment = {**os.environ, "PYTHONPATH": str(installed), "XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": ""}
+
+    def simulated():
+        command = (programs / "python", "-m", "saserver", "check", "wait.sa", "--engine", "simulation", "--json")
+        output = subprocess.run(command, cwd=tmp_path, env=environment, check=True, stdout=subprocess.PIPE).stdout
+        found = json.loads(output)["files"][0]["properties"][0]["probabilities"][0]
+        assert found["engine"] == "simulation" and 0.23 < found["lower"] <= 0.25 <= found["upper"] < 0.27
+        return {path: path.stat().st_mtime_ns for path in cache.rglob("*.nb[ic]")}
+
+    assert simulated() == simulated() != {}
 
 
 def test_the_wheel_is_typed_and_has_the_manual():

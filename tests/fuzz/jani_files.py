@@ -14,13 +14,14 @@ _OWN_FAULTS = ("syntax", "unknown-name", "duplicate-name", "type-mismatch", "clo
 _OPERATORS = (
     "+ - * / % pow log ∧ ∨ ⇒ ¬ = ≠ < ≥ min floor sgn trc ite aa av ac call U F G W Pmin Emax Smin filter deadlock"
 )
-_WORDS = "clock real bool int sta ma ctmc steps time Uniform Normal Beta DiscreteUniform"
+_WORDS = "clock real bool int sta ma ctmc dtmc mdp steps time exit max Uniform Normal Beta DiscreteUniform"
 _ODD = [None, True, False, 0, 1, -1, 0.5, 1e300, "", [], {}, {"constant": "π"}, {"op": "deadlock"}]
 
 
 def _samples():
     truncating = function("fit", "s", "s if 0 <= s and s <= 2 else fit(Normal(0, 1))", "real")
-    documents = [samples.machines(), samples.pipeline(), samples.counter()]
+    documents = [samples.machines(), samples.pipeline(), samples.counter(), samples.deciding(), samples.unsettled()]
+    documents.append(samples.delay("2 * max(0, min(Normal(1, 1) - 0.5, 3))"))
     documents.append(
         samples.delay("1 + (2 * Beta(1, 2) if Uniform(0, 1) < 0.5 else fit(Normal(0, 1)))", functions=[truncating])
     )

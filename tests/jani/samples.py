@@ -6,6 +6,7 @@ from tests.jani.building import (
     branch,
     edge,
     expression,
+    filtered,
     function,
     mean,
     model,
@@ -105,3 +106,27 @@ def counter():
         variables=[variable("n", whole(0, 3))],
         ask={"by": reach("n == 3", upper=2.5)},
     )
+
+
+def deciding():
+    """An `mdp` with a selection, a label from two automata, and properties that bound, nest and combine."""
+    pick = [branch("b", "n := trc(nondet(i, 1 <= i and i <= k)); r := 1", 0.5), branch("a", "r := 1", 0.5)]
+    first = automaton("A", edge("a", pick, action="go"), edge("b", [], guard=False), values={"b": "r := 2"})
+    late = "r := 2 if n > 0 else k - 1"
+    second = automaton("B", edge("a", "b", "k := 3", "go"), edge("b", "a", "k := 2"), values={"b": late})
+    likely = {"op": ">", "left": reach("n == 2", by="step", lower=1, upper=3), "right": 0.5}
+    cheap = reach("n > 0")
+    cheap["exp"]["reward-bounds"] = [{"exp": "r", "accumulate": ["steps"], "bounds": {"upper": 2}}]
+    ratio = {"op": "/", "left": filtered(cheap, "max"), "right": mean("k", "exit", step_instant=2)}
+    variables = [variable("n", whole(0, 3)), variable("k", whole(1, 3), 2), variable("r", "real", transient=True)]
+    ask = {"nested": reach(likely), "ratio": ratio, "less": {"op": "<", "left": ratio, "right": reach("n == 1")}}
+    return model("mdp", first, second, syncs=[("go", "go")], variables=variables, ask=ask)
+
+
+def unsettled():
+    """A `dtmc` with several initial states."""
+    edges = [edge("l", "l", "n := n - 1", guard="n > 0 and b"), edge("l", "l", "b := not b", guard="not n == 0")]
+    variables = [{"name": "n", "type": whole(0, 3)}, {"name": "b", "type": "bool"}]
+    steps = {"name": "steps", "expression": filtered(mean(1, "steps", reach="n == 0"), "max")}
+    start = {"restrict-initial": {"exp": expression("n > 1 or b")}, "properties": [steps]}
+    return model("dtmc", automaton("A", *edges), variables=variables) | start

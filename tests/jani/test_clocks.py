@@ -96,6 +96,7 @@ def test_the_ends_of_a_clamp_may_read_the_state():
         ("min(Uniform(1, 2), Uniform(1, 2))", "unsupported", "calculation"),
         ("min(Uniform(-1, 2), 1)", "invalid-distribution", "negative"),
         ("min(Normal(5, 1), 9)", "invalid-distribution", "max(0, …)"),
+        ("max(0, Normal(1e300, 1) * 1e300)", "limit-exceeded", "clamp"),
         ("max(0, Normal(5, -1))", "invalid-distribution", "above 0"),
     ],
 )

@@ -239,6 +239,7 @@ def test_probabilities_that_were_printed_as_decimals_are_scaled_to_1():
         }
 
     assert_values(results_of(thirds(0.3333333333333333)), p=Fraction(1, 3))
+    assert_values(results_of(thirds(0.3333334)), p=Fraction(1, 3))
     assert_fault(thirds(0.333), "invalid-value", "0.999", "$.automata[0].edges[0]")
 
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from saserver import limits
 from saserver.diagnostics import ModelError, error
+from saserver.distributions.faults import sized
 from saserver.formats.jani.document import Json
 from saserver.formats.jani.reading.scopes import TranslationContext
 from saserver.formats.terms import ONE, ZERO, Term, apply, literal
@@ -26,6 +27,7 @@ def split_mass(
     what = "a clamp of this law with an argument or an end"
     numbers = [Fraction(context.freeze(each, node, what).value or 0) for each in (*arguments, *cuts)]
     try:
+        numbers = [sized("A number in this clamp", each) for each in numbers]
         masses = _masses(family, numbers[: len(arguments)], numbers[len(arguments) :])
     except ModelError as fault:
         raise node.fault(fault.diagnostics[0].code, fault.diagnostics[0].message) from None

@@ -4,7 +4,9 @@ import math
 
 import pytest
 
+from saserver.model.measures import TotalReward
 from tests.jani.building import (
+    analysed,
     assert_fault,
     assert_values,
     automaton,
@@ -51,6 +53,11 @@ def test_a_claim_within_a_measure():
     ask = {"by": reach(near, upper=1), "until": mean(1, "time", reach=near)}
     assert_values(results_of(counting(**ask)), by=1 - math.exp(-1), until=1)
     assert_fault(counting(p=reach(filtered(near, "∀"))), "unsupported", "filter within")
+
+
+def test_a_mean_without_an_end_is_the_total():
+    (total,) = analysed(counting(p=mean("2 - n", "time"))).model.properties
+    assert isinstance(total.formula.measure, TotalReward)
 
 
 @pytest.mark.parametrize("kind", ["ctmc", "ma"])

@@ -163,8 +163,7 @@ class PropertyTranslator:
                 if node.get("accumulate") and "time" not in _accumulated(node) and not context.is_discrete:
                     raise node["accumulate"].unsupported("a long-run share of steps")
                 return Measure(f"S{end}", all_of(self.start.started, value).text)
-            is_paid = any(each.kind == "transient" for each in self.reader.block.inputs(node["exp"]))
-            ways = _accumulated(node) if node.get("accumulate") else {"steps", "time"} if is_paid else {"time"}
+            ways = _accumulated(node) if node.get("accumulate") else {"steps", "time"}
             return Measure(f"R{{{self._reward(node['exp'], ways)}}}{end}", "S")
         return self._mean(node, end, place)
 

@@ -127,6 +127,7 @@ class _Generator:
             f"{chance} [ X {state()} ]",
             f"{chance} [ F P>0.37 [ {self.pick('X', 'F', f'{state()} U')} {state()} ] ]",
             f"{reward} [ F {state()} ]",
+            f"{reward} [ C ]",
             *([f"S=? [ {state()} ]", f"{reward} [ S ]"] if self.kind != "mdp" else []),  # There Storm may never end.
         ]
         timed = {

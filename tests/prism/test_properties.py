@@ -72,8 +72,15 @@ def test_rewards():
     assert_answers(CHAIN, expected)
 
 
+@pytest.mark.parametrize("model", [CHAIN, RACE], ids=["dtmc", "ctmc"])
+def test_total_rewards(model):
+    assert_answers(model, {'R{"early"}=? [ C ]': "23/2", 'R{"late"}=? [ C ]': math.inf})
+
+
 def test_extremes():
     expected = {
+        'R{"early"}min=? [ C ]': 1,
+        "Rmax=? [ C ]": "23/2",
         "Rmin=? [ F s >= 2 ]": 1,
         'Smax=? [ "won" ]': "1/2",
         "Pmax=? [ X s = 3 ]": 1,

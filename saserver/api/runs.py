@@ -98,7 +98,7 @@ def _judged(
 ) -> tuple[properties.Model, properties.Property]:
     """If no property is named, the formula `(true)` takes its place and carries the adversary."""
     checkable, checked = selected(source_of(model), name_or_formula or "(true)", under)
-    return checkable, plain(checkable, checked, "judged on a run")
+    return checkable, plain(checkable, checked, "judged on a run", takes_items=True)
 
 
 def _public(run: runs.Run, model: Model) -> Run:

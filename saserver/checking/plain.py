@@ -20,6 +20,7 @@ def plain(
     purpose: str,
     overrides: Mapping[str, object] | None = None,
     listener: Listener = ignore,
+    takes_items: bool = False,
 ) -> Property:
     """The property with states in place of its nested claims. Raises ModelError if it has no such form.
 
@@ -32,6 +33,8 @@ def plain(
         return error("unsupported", f"`{checked.name}` {cause}, so it cannot be {purpose}. {remedy}", checked.span)
 
     def of_query(query: Query) -> Query:
+        if query.each and takes_items and not nested.is_nested(query.measure):
+            return query
         if query.each or query.is_next:
             raise refusal(f"has `{'each' if query.each else 'X'}`", "Ask with `F`, `G` or `U` about a whole run.")
         if query.adversary not in (None, checked.adversary):

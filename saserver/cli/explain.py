@@ -4,7 +4,6 @@ import json
 import sys
 from argparse import ArgumentParser, Namespace
 
-from saserver.checking.plain import plain
 from saserver.cli import common
 from saserver.cli.terminal import Terminal, progress
 from saserver.explain.explanation import explain
@@ -24,7 +23,7 @@ def run(arguments: Namespace) -> int:
         checked = common.only_one(properties)
         with progress(checked.name) as listener:
             overrides = common.overrides(arguments, model.unit)
-            explanation = explain(model, plain(model, checked, "explained", overrides, listener), overrides, listener)
+            explanation = explain(model, checked, overrides, listener)
     if arguments.json:
         print(json.dumps(explanation.to_json(), indent=2))
     else:

@@ -35,7 +35,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     with common.opened(arguments) as (model, properties), progress("trace") as listener:
         checked = common.only_one(properties) if arguments.property or arguments.formula else None
-        checked = checked and plain(model, checked, "traced", listener=listener)
+        checked = checked and plain(model, checked, "traced", listener=listener, takes_items=True)
         found = _trace(model, checked, arguments, listener)
     if arguments.json:
         record = found.to_json() if isinstance(found, runs.Examples) else {}

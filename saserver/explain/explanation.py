@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from saserver.checking import check
 from saserver.checking.methods import Method
+from saserver.checking.plain import plain
 from saserver.checking.planner import REGION_TREE, SNAPSHOTS, Plan, joined
 from saserver.checking.properties import CACHE
 from saserver.context import Context
@@ -23,7 +24,8 @@ from saserver.monitor import SECOND, OutOfTime, Progress, watched_by
 from saserver.options import Options
 from saserver.results import Verdict
 from saserver.statespace.graph.exploration import race_graph
-from saserver.statespace.task import Task
+from saserver.statespace.reductions.reals import without_unread_reals
+from saserver.statespace.task import Task, task_of
 
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _CHECKING_SECONDS = 5.0
@@ -39,6 +41,7 @@ def explain(
 
     Raises ModelError if neither does.
     """
+    checked = plain(model, checked, "explained", overrides, listener)
     options = Options().updated(dict(checked.options)).updated(overrides or {})
     context = Context(options.timeout, listener, cache=CACHE)
     asked: list[Query | Comparison] = (
@@ -54,7 +57,8 @@ def explain(
             )
         with watched_by(context):
             parts = tuple(
-                _part(Task(model.network, _query(p).measure, checked.adversary), p, options, context) for p in paths
+                _part(without_unread_reals(task_of(model.network, _query(p), checked.adversary)), p, options, context)
+                for p in paths
             )
     except OutOfTime:
         message = f"There was nothing to show yet after {options.timeout:g} s. Raise `timeout`, or try a smaller model."

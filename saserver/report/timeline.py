@@ -27,7 +27,8 @@ def lines(run: Run, unit: str | None = None) -> Iterator[tuple[str, str, str, st
     labels = ["(start)", *(_label(step) for step in run.steps[1:])]
     time_width, label_width = max(map(len, times)), min(max(map(cell_len, labels)), _WIDEST_LABEL)
     for step, time, label in zip(run.steps, times, labels, strict=False):
-        effects = ", ".join([*filter(None, map(_entry, step.entered)), *map(_change, step.changes)])
+        entries = (_entry(entry, step is run.steps[0]) for entry in step.entered)
+        effects = ", ".join([*filter(None, entries), *map(_change, step.changes)])
         clocks = "; ".join(f"{verb} {', '.join(names)}" for verb, names in _clocks(step) if names)
         padding = " " * (max(label_width - cell_len(label), 0) + 2) if effects or clocks else ""
         gap = "  " if effects and clocks else ""
@@ -55,10 +56,10 @@ def _clocks(step: Step) -> tuple[tuple[str, tuple[str, ...]], ...]:
     return ("on", step.expired), ("set", step.set)
 
 
-def _entry(entry: Entry) -> str:
+def _entry(entry: Entry, is_start: bool) -> str:
     owner = f"{entry.automaton}: " if entry.automaton else ""
     if entry.before is None:
-        return f"{owner}{entry.after}"
+        return f"{owner}{entry.after}" if is_start else f"new {owner}{entry.after}"
     return f"{owner}{entry.before} → {entry.after}" if entry.before != entry.after else ""
 
 

@@ -10,7 +10,7 @@ from fractions import Fraction
 from saserver.checking import check
 from saserver.model.arithmetic import show
 from saserver.model.measures import TIME, LongRun, Quantile, RewardUntil, Until
-from saserver.model.properties import Claim, Comparison, Connective, Model, Property, Query, comparisons
+from saserver.model.properties import Claim, Comparison, Connective, Formula, Model, Property, Query, comparisons
 from saserver.monitor import Listener
 from saserver.results import Result
 
@@ -26,6 +26,7 @@ class Demand:
     bound: tuple[str, Fraction] | None = None  # a relation and a threshold
     is_wanted: bool = True  # not so in `P<0.01 [F crashed]`, which a satisfying run speaks against
     is_claim: bool = False
+    unit: str | None = None
 
     @property
     def has_path(self) -> bool:
@@ -50,7 +51,8 @@ class Demand:
     def formula(self) -> str:
         if self.bound is None:
             return self.query.text
-        return f"{self.query.text}, with {self.figure} {self.bound[0]} {show(self.bound[1])}"
+        unit = f" {self.unit}" if self.unit and self.is_about_time else ""
+        return f"{self.query.text}, with {self.figure} {self.bound[0]} {show(self.bound[1])}{unit}"
 
     def admits(self, figure: Fraction | float) -> bool:
         assert self.bound
@@ -72,7 +74,7 @@ def telling_demand(model: Model, checked: Property, listener: Listener) -> Deman
     """Of a compound claim, that of a part that makes it fail. A quantile or a mean is bounded by its own value."""
     seconds = _CHECKING_SECONDS / len(checked.queries)
 
-    def result(formula: Query | Claim) -> Result:
+    def result(formula: Formula) -> Result:
         return check(model, replace(checked, formula=formula, options=()), {"timeout": seconds}, listener)
 
     formula, is_wanted = checked.formula, True
@@ -85,7 +87,7 @@ def telling_demand(model: Model, checked: Property, listener: Listener) -> Deman
                 formula, is_wanted = part, wanted
                 if verdict != "undecided":
                     break
-    demand = next(_demands(formula, is_wanted))
+    demand = replace(next(_demands(formula, is_wanted)), unit=model.unit)
     needs_bound = isinstance(demand.query.measure, Quantile | RewardUntil) and not demand.bound
     if needs_bound and (value := result(formula).value) and value.upper < math.inf:
         rounded_up = Context(prec=4, rounding=ROUND_CEILING).create_decimal_from_float(value.upper)
@@ -99,7 +101,7 @@ def _parts(claim: Connective, is_wanted: bool) -> Iterator[tuple[Claim, bool]]:
         yield operand, is_wanted != (place == 0 and claim.operator in ("!", "=>"))
 
 
-def _demands(formula: Query | Claim, is_wanted: bool) -> Iterator[Demand]:
+def _demands(formula: Formula, is_wanted: bool) -> Iterator[Demand]:
     match formula:
         case Query():
             yield Demand(formula)

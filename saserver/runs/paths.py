@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 from saserver.diagnostics import ModelError
@@ -16,6 +17,7 @@ from saserver.model.measures import LongRun, RewardAt, Until, Window
 from saserver.model.properties import Model, Property, Query
 from saserver.native.delays import as_float
 from saserver.runs.demands import Demand, first_path
+from saserver.runs.describing import Recorder
 from saserver.runs.records import Run
 from saserver.runs.walks import Moment, Walker
 from saserver.statespace.step.observer import horizon
@@ -45,10 +47,14 @@ class Judge:
     demand: Demand | None
     observer: PathObserver | None
 
+    @cached_property
+    def record(self) -> Recorder:
+        return Recorder(self.walker.system.network)
+
     @staticmethod
     def of(model: Model, demand: Demand | None, adversary: Adversary | None) -> "Judge":
         measure = demand.query.measure if demand else Until(TRUE, FALSE)
-        walker = Walker(System(Task(model.network, measure, adversary), whole=True))
+        walker = Walker(System(Task(model.network, measure, adversary), whole=True, literal=True))
         window = measure.window if isinstance(measure, Until) else Window(high=horizon(measure))
         return Judge(walker, demand, PathObserver(window) if demand else None)
 
@@ -119,13 +125,12 @@ class Judge:
         if (figure := self._figure(moments, decision)) == math.inf:
             return "The goal never comes."
         when = " in the long run" if isinstance(self.demand.query.measure, LongRun) else ""
-        return (
-            f"Its {self.demand.figure}{when if decision.is_final else ' so far'} is {as_float(Fraction(figure)):.6g}."
-        )
+        unit = f" {self.demand.unit}" if self.demand.unit and self.demand.is_about_time else ""
+        shown = f"{as_float(Fraction(figure)):.6g}{unit}"
+        return f"Its {self.demand.figure}{when if decision.is_final else ' so far'} is {shown}."
 
     def run(self, moments: list[Moment], end: Fraction, ending: str) -> Run:
-        befores = [None, *(moment.state for moment in moments[:-1])]
-        steps = tuple(map(self.walker.record, befores, moments))
+        steps = tuple(map(self.record, [None, *moments[:-1]], moments))
         note = _OPEN_CHOICES if any(moment.was_open for moment in moments) else None
         return Run(steps, as_float(end), ending, note=note)
 

@@ -5,20 +5,22 @@ from typing import Any, NamedTuple
 
 from saserver.diagnostics import Span
 
+Scalar = int | bool | float
+
 
 class Entry(NamedTuple):
     """An automaton enters a location, perhaps the one that it was in."""
 
-    automaton: str  # empty for the top-level locations
-    before: str | None  # None at the start
+    automaton: str  # empty for the top-level locations; `Job#3` for the third instance of a pool
+    before: str | None  # None at the start, or at a spawn
     after: str
     span: Span  # of the location that it enters
 
 
 class Change(NamedTuple):
     variable: str
-    before: int | bool | None  # None at the start
-    after: int | bool
+    before: Scalar | None  # None at the start, or at a spawn
+    after: Scalar
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Step:
     changes: tuple[Change, ...]
     set: tuple[str, ...]  # the clocks that it sets
     locations: dict[str, str]  # afterwards, of every automaton
-    values: dict[str, int | bool]  # afterwards, of every variable
+    values: dict[str, Scalar]  # afterwards, of every variable
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -53,6 +55,7 @@ class Run:
     satisfies: bool | None = None  # a property's path, if there is one and the run decides it
     note: str | None = None
     passes: bool | None = None  # it speaks for the property, as one that does not satisfy `F crashed` may
+    item: str | None = None  # the instance that it follows, for an `each`; it then starts at that instance's spawn
 
     def to_json(self) -> dict[str, Any]:
         return {**vars(self), "steps": [step.to_json() for step in self.steps]}

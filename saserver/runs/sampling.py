@@ -5,13 +5,15 @@ from fractions import Fraction
 from itertools import count
 from numbers import Real
 
+from saserver.checking.plain import plain
 from saserver.diagnostics import error
 from saserver.engines.simulation.faults import zeno_cycle
 from saserver.model.adversaries import Adversary
-from saserver.model.measures import LongRun
+from saserver.model.measures import Each, LongRun
 from saserver.model.properties import Model, Property
 from saserver.monitor import Listener, Monitor, ignore
 from saserver.runs.demands import Demand, can_judge, telling_demand
+from saserver.runs.items import Item, OpenItems
 from saserver.runs.paths import STUCK, Decision, Judge
 from saserver.runs.records import Examples, Run
 from saserver.runs.walks import Dice, LoadedDice, Moment
@@ -20,6 +22,7 @@ from saserver.statespace.positions import Position, PositionGraph, Prob0Search
 _SHORT_RUN, _LONG_RUN, _MOST_STEPS = 40, 10_000, 100_000
 _MOST_ENTRIES = 20_000_000  # steps, times the automata and variables that each lists
 _FAIR_STEPS, _LOADED_STEPS = 10_000, 20_000  # for all the runs of one search
+_LOADED_RUNS = 20  # for items
 _SEARCHED_STATES = 2_000
 _LOADED = "Such runs are rare: this one was found by favouring extreme delays and unlikely branches."
 
@@ -56,9 +59,11 @@ def examples(
     """Searches among runs of at most `steps` steps, for a few seconds at most. Raises ModelError."""
     if not can_judge(checked):
         raise error("unsupported", f"`{checked.name}` has no path formula for a run to satisfy.", checked.span)
-    steps = _allowed(model, steps, _LONG_RUN)
+    steps, checked = _allowed(model, steps, _LONG_RUN), plain(model, checked, "traced", None, listener, True)
     demand = telling_demand(model, checked, listener)
     judge, monitor = Judge.of(model, demand, checked.adversary), Monitor(listener=listener)
+    if demand.query.each:
+        return _items(judge, demand.query.each, seed, steps, monitor)
     graph = PositionGraph(judge.walker.system)
     search = Prob0Search(graph, monitor.tick)
     monitor.begin("looking for runs")
@@ -85,6 +90,42 @@ def examples(
     return Examples(demand.formula, found.get(True), found.get(False), _missing(demand, found, tried, undecided, steps))
 
 
+def _items(judge: Judge, each: Each, seed: int, steps: int, monitor: Monitor) -> Examples:
+    """Each example is the part of one long run that an item sees."""
+    assert judge.demand
+    monitor.begin("looking for items")
+    found: dict[bool, Run] = {}
+    count = 0
+    for dice in Dice(seed), *(LoadedDice(seed, number) for number in range(_LOADED_RUNS)):
+        moments: list[Moment] = []
+        items, is_loaded = OpenItems(judge, each), isinstance(dice, LoadedDice)
+        with judge.faults_with_path(moments):
+            moments.append(judge.walker.start(dice))
+            while len(found) < 2 and len(moments) <= (
+                min(steps, _LOADED_STEPS // _LOADED_RUNS) if is_loaded else steps
+            ):
+                monitor.tick()
+                items.enter(moments)
+                waited = judge.walker.wait(moments[-1], dice)
+                for item, decision in items.decided(waited and waited[0].time):
+                    count += 1
+                    if (satisfies := judge.satisfies(item.moments, decision)) not in found:
+                        found[satisfies] = _of_item(judge, item, moments[item.first :], decision, is_loaded)
+                if waited is None:
+                    break
+                moments.append(judge.walker.step(*waited, dice))
+    verb = "decides" if not found else "violates" if True in found else "satisfies"
+    note = f"None of {count:,} sampled items {verb} `{judge.demand.formula}`. That does not show that there is none."
+    return Examples(judge.demand.formula, found.get(True), found.get(False), note if len(found) < 2 else None)
+
+
+def _of_item(judge: Judge, item: Item, moments: list[Moment], decision: Decision, is_loaded: bool) -> Run:
+    run = judge.judged(judge.run(moments, item.birth + decision.time, ""), item.moments, decision)
+    start = f"It follows {item.name} from its spawn." if item.slot else f"It starts at a step {item.name}."
+    notes = " ".join(filter(None, [start, run.note, _LOADED if is_loaded else None]))
+    return replace(run, note=notes, item=item.name if item.slot else None)
+
+
 def _decided(
     judge: Judge, search: Prob0Search, dice: Dice, steps: int, monitor: Monitor
 ) -> tuple[list[Moment], Decision | None]:
@@ -95,7 +136,8 @@ def _decided(
         moments.append(now := judge.walker.start(dice))
         while not (decision := judge.decision(now, now.time)) and len(moments) <= steps:
             monitor.tick()
-            if is_unbounded and not judge.walker.view(now.state).deadlock and _is_hopeless(search, now, len(moments)):
+            is_live = is_unbounded and not judge.walker.view(now.state).deadlock
+            if is_live and _is_hopeless(search, now, len(moments), judge.walker.system.speeds.clocks):
                 return moments, Decision(now.time, False, "From here on, no step can change the outcome.")
             waited = judge.walker.wait(now, dice)
             if decision := judge.decision(now, waited and waited[0].time):
@@ -105,9 +147,10 @@ def _decided(
     return moments, decision
 
 
-def _is_hopeless(search: Prob0Search, now: Moment, steps: int) -> bool:
+def _is_hopeless(search: Prob0Search, now: Moment, steps: int, speeds: frozenset[int]) -> bool:
     search.budget = min(16 * steps, _SEARCHED_STATES) if steps.bit_count() == 1 else 0
-    fresh = frozenset((clock, timer.law) for clock, timer in now.timers.items() if timer.start == now.time)
+    timers = ((clock, timer) for clock, timer in now.timers.items() if clock not in speeds)
+    fresh = frozenset((clock, timer.law) for clock, timer in timers if timer.start == now.time)
     return search.is_hopeless(Position(now.state, fresh))
 
 

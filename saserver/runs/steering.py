@@ -7,11 +7,12 @@ from fractions import Fraction
 from itertools import islice, pairwise
 from numbers import Integral
 
+from saserver.checking.plain import plain
 from saserver.diagnostics import ModelError, error
 from saserver.distributions.base import Time
 from saserver.model.properties import Model, Property
 from saserver.native.delays import delay_of
-from saserver.runs.demands import first_path
+from saserver.runs.demands import Demand, first_path
 from saserver.runs.paths import STUCK, Judge
 from saserver.runs.records import Run, Step
 from saserver.runs.walks import Dice, Moment, Timer
@@ -27,7 +28,7 @@ class Stepper:
     def __init__(
         self, model: Model, checked: Property | None = None, seed: int = 0, picks: Iterable[int | None] = ()
     ) -> None:
-        self._judge, self._seed = Judge.of(model, first_path(checked), checked.adversary if checked else None), seed
+        self._judge, self._seed = Judge.of(model, _demand(model, checked), checked.adversary if checked else None), seed
         self._walker = self._judge.walker
         self._moments: list[Moment] = []
         self._options: list[Moment] | None = None
@@ -40,7 +41,7 @@ class Stepper:
     @property
     def choices(self) -> tuple[Step, ...]:
         """Each step that can come next, by time: whichever clock wins, action is chosen and branch is taken."""
-        return tuple(self._walker.record(self._moments[-1].state, option) for option in self._possible())
+        return tuple(self._judge.record(self._moments[-1], option) for option in self._possible())
 
     def pick(self, choice: int | None = None) -> Step:
         """Takes one of `choices`, by its index, or else leaves the step to chance and the adversary."""
@@ -56,7 +57,7 @@ class Stepper:
             raise error("invalid-call", STUCK)
         self._moments.append(following)
         self.picks, self._options = (*self.picks, choice), None
-        return self._walker.record(now.state, following)
+        return self._judge.record(now, following)
 
     def undo(self) -> None:
         """Takes back the latest pick, if there is one."""
@@ -106,14 +107,14 @@ class Stepper:
                 clock: timer._replace(expiry=time if clock == winner else _outlasting(timer, time, dice))
                 for clock, timer in now.timers.items()
             }
-            then = self._walker.at(now.state, time, timers)
+            then = self._walker.at(now, time, timers)
             if (then.expired, event) not in seen:
                 seen.add((then.expired, event))
                 with suppress(ModelError):  # a fault is reported when chance leads there
                     yield from self._steps(then, event, dice)
 
     def _winning_times(self, now: Moment, dice: Dice) -> Iterator[tuple[Fraction, int | None, Event | None]]:
-        ends = {clock: timer.start + timer.law.high for clock, timer in now.timers.items()}
+        ends = {clock: timer.time_at(timer.law.high) for clock, timer in now.timers.items()}
         latest, second, *_ = sorted([*ends.values(), math.inf, math.inf])
         for clock, timer in now.timers.items():
             rival = second if ends[clock] == latest else latest  # the other clocks can last until then
@@ -125,6 +126,14 @@ class Stepper:
             yield (time if time < latest else _inside(now.time, latest, dice)), None, event
 
 
+def _demand(model: Model, checked: Property | None) -> Demand | None:
+    """A property that no single run from the start can decide supplies only its adversary."""
+    try:
+        return first_path(checked and plain(model, checked, "judged on a run"))
+    except ModelError:
+        return None
+
+
 def _outlasting(timer: Timer, time: Fraction, dice: Dice) -> Fraction:
     """An expiry after `time`, which is before the timer's latest."""
     return timer.expiry if timer.expiry > time else _between(timer, time, math.inf, dice) or time
@@ -132,14 +141,15 @@ def _outlasting(timer: Timer, time: Fraction, dice: Dice) -> Fraction:
 
 def _between(timer: Timer, after: Fraction, before: Time, dice: Dice) -> Fraction | None:
     """An expiry that the timer's law allows strictly between these times, if there is one."""
-    low, high = after - timer.start, before - timer.start
+    low, high = timer.age_at(after), timer.age_at(before)
     drawn = delay_of(timer.law).draw_exactly(dice.generator, _TRIES)
     points, intervals = timer.law.support
     fitting = [delay for delay in drawn if low < delay < high] or [delay for delay in points if low < delay < high]
     if fitting:
-        return timer.start + fitting[int(dice.generator.integers(len(fitting)))]
+        return Fraction(timer.time_at(fitting[int(dice.generator.integers(len(fitting)))]))
     overlaps = ((max(start, low), min(end, high)) for start, end in intervals)
-    return next((timer.start + _inside(start, end, dice) for start, end in overlaps if start < end), None)
+    delays = (_inside(Fraction(start), end, dice) for start, end in overlaps if start < end)
+    return next((Fraction(timer.time_at(delay)) for delay in delays), None)
 
 
 def _inside(start: Fraction, end: Time, dice: Dice) -> Fraction:

@@ -1,26 +1,46 @@
 """One run, step by step, with exact times and every automaton taking part."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from itertools import accumulate
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
-from saserver.distributions.base import Distribution
-from saserver.native.delays import as_float, delay_of
-from saserver.runs.records import Change, Entry, Step
+from saserver.distributions.base import Distribution, Time
+from saserver.model.expressions import Number
+from saserver.model.pools import all_slots
+from saserver.native.delays import delay_of
+from saserver.numerics.rounding import round_up
 from saserver.statespace.step.system import Event, Outcome, State, System
 
 _EXTREME_OF = 12
+_MOST_BITS = 2048  # Each change of speed can lengthen an exact time.
 
 
 class Timer(NamedTuple):
+    """A clock has had its `speed` since `start`, when it had run for `age`."""
+
     law: Distribution
     start: Fraction
     expiry: Fraction
+    speed: Number = 1
+    age: Number = 0
+
+    def time_at(self, delay: Time) -> Time:
+        return self.start + (delay - self.age) / self.speed
+
+    def age_at(self, time: Time) -> Time:
+        return self.age + (time - self.start) * self.speed
+
+
+class Pause(NamedTuple):
+    law: Distribution
+    age: Fraction
+    delay: Fraction
 
 
 class Moment(NamedTuple):
@@ -32,6 +52,9 @@ class Moment(NamedTuple):
     expired: frozenset[int] = frozenset()
     outcome: Outcome | None = None
     was_open: bool = False  # no rule of the adversary settled the choice
+    paused: Mapping[int, Pause] = MappingProxyType({})
+    names: Mapping[int, str] = MappingProxyType({})  # of the instances, by their slot's automaton, the oldest first
+    births: Mapping[str, int] = MappingProxyType({})  # so far, by pool
 
 
 class Dice:
@@ -84,7 +107,9 @@ class Walker:
     def __init__(self, system: System) -> None:
         self.system = system
         self.view, self.moves = lru_cache(10_000)(system.view), lru_cache(10_000)(system.moves)
-        self.events, self._running = lru_cache(10_000)(system.events), lru_cache(10_000)(system.running)
+        self.events, self._unexpired = lru_cache(10_000)(system.events), lru_cache(10_000)(system.unexpired)
+        network = system.network
+        self._pools = {s.automaton: network.automata[p.template.automaton] for p in network.pools for s in all_slots(p)}
 
     def start(self, dice: Dice) -> Moment:
         return self.take(Moment(self.system.start.target, Fraction(0), {}), self.system.start, dice)
@@ -106,53 +131,51 @@ class Walker:
         if self.view(now.state).deadlock:
             return None
         if self.moves(now.state, None):
-            return Moment(now.state, now.time, now.timers), None
+            return now._replace(expired=frozenset(), outcome=None, was_open=False), None
         due = [(now.time + dice.wait(event), event) for event in self.events(now.state)]
         time, event = min([*due, *((timer.expiry, None) for timer in now.timers.values())], key=lambda pair: pair[0])
-        return self.at(now.state, time, now.timers), event
+        return self.at(now, time, now.timers), event
 
-    def at(self, state: State, time: Fraction, timers: dict[int, Timer]) -> Moment:
+    def at(self, now: Moment, time: Fraction, timers: dict[int, Timer]) -> Moment:
         expired = frozenset(clock for clock, timer in timers.items() if timer.expiry == time)
         left = {clock: timer for clock, timer in timers.items() if clock not in expired}
-        return Moment(self.system.expire(state, expired), time, left, expired)
+        state = self._timed(self.system.expire(now.state, expired), time)
+        return Moment(state, time, left, expired, None, False, now.paused, now.names, now.births)
 
     def take(self, now: Moment, outcome: Outcome, dice: Dice) -> Moment:
         state = outcome.target
         while state.maybe_zero:
             state = dice.outcome(self.moves(state, None)[0].outcomes).target
         fresh = {clock: Timer(law, now.time, now.time + dice.delay(clock, law)) for clock, law in outcome.sets}
-        running = self._running(state)
-        timers = {clock: timer for clock, timer in (now.timers | fresh).items() if clock in running}
-        return Moment(state, now.time, timers, now.expired, outcome)
+        held = self._unexpired(state)
+        timers = {clock: timer for clock, timer in (now.timers | fresh).items() if clock in held}
+        paused = {clock: pause for clock, pause in now.paused.items() if clock in held and clock not in fresh}
+        for clock in sorted(held & self.system.speeds.clocks):
+            _change_speed(clock, self.system.speeds.of(clock, state), now.time, timers, paused)
+        state = self._timed(state, now.time)
+        return Moment(state, now.time, timers, now.expired, outcome, False, paused, *self._named(now, outcome))
 
-    def record(self, before: State | None, now: Moment) -> Step:
-        network, after, parts = self.system.network, now.state, now.outcome.step if now.outcome else ()
-        automata, variables = network.automata, network.variables
-        places = [automaton.locations[place] for automaton, place in zip(automata, after.locations, strict=True)]
-        moving = [part.automaton for part in parts if any(way.enters for way in part.branches)]
-        entered = (
-            Entry(owner.name, before and owner.locations[before.locations[i]].name, places[i].name, places[i].span)
-            for i, owner in enumerate(automata)
-            if before is None or i in moving
-        )
+    def _timed(self, state: State, time: Fraction) -> State:
+        return state._replace(now=time) if self.system.real else state
 
-        def value(state: State, index: int) -> int | bool:
-            return bool(state.values[index]) if variables[index].is_bool else state.values[index]
+    def _named(self, now: Moment, outcome: Outcome) -> tuple[dict[int, str], dict[str, int]]:
+        locations, births = outcome.target.locations, dict(now.births)
+        names = {at: it for at, it in now.names.items() if locations[at] != self._pools[at].initial}
+        for slot in outcome.born:
+            pool = self._pools[slot].name
+            births[pool] = births.get(pool, 0) + 1
+            names.pop(slot, None)
+            names[slot] = f"{pool}#{births[pool]}"
+        return names, births
 
-        changes = (
-            Change(variable.name, before and value(before, i), value(after, i))
-            for i, variable in enumerate(variables)
-            if before is None or before.values[i] != after.values[i]
-        )
-        return Step(
-            time=as_float(now.time),
-            label=now.outcome.label if now.outcome else "",
-            action=parts[0].edge.action if parts else None,
-            edges=tuple(part.edge.span for part in parts),
-            expired=tuple(network.clocks[clock].name for clock in sorted(now.expired)),
-            entered=tuple(entered),
-            changes=tuple(changes),
-            set=tuple(network.clocks[clock].name for clock, _ in (now.outcome.sets if now.outcome else ())),
-            locations={automaton.name: place.name for automaton, place in zip(automata, places, strict=True)},
-            values={variable.name: value(after, i) for i, variable in enumerate(variables)},
-        )
+
+def _change_speed(clock: int, speed: Number, now: Fraction, timers: dict[int, Timer], paused: dict[int, Pause]) -> None:
+    if (timer := timers.get(clock)) and timer.speed != speed:
+        del timers[clock]
+        paused[clock] = Pause(timer.law, Fraction(timer.age_at(now)), Fraction(timer.age_at(timer.expiry)))
+    if speed and clock in paused:
+        law, age, delay = paused.pop(clock)
+        expiry = now + (delay - age) / Fraction(speed)
+        if expiry.denominator.bit_length() > _MOST_BITS:
+            expiry, age = max(Fraction(round_up(expiry)), now), Fraction(float(age))
+        timers[clock] = Timer(law, now, expiry, Fraction(speed), age)

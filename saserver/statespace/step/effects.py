@@ -24,6 +24,7 @@ class Effect(NamedTuple):
     sets: frozenset[int] = frozenset()
     reward: Fraction = NOTHING
     step: Step = ()  # empty for a silent move, which changes only the status of clocks
+    born: tuple[int, ...] = ()  # the slots of the instances that it spawns, by automaton
 
 
 class Effects(NamedTuple):
@@ -57,10 +58,10 @@ class Effects(NamedTuple):
                 if self.pools and self.observer.passages:
                     earned += sum(self.pools.passing(each, step, locations, spawns) for each in self.observer.passages)
                 told = action if action in self.observed else None
-                for (locations, expired, sets, writes, discarded), follows in self._ways(state, step, change, spawns):
-                    target = State(tuple(locations), state.values, told, history, expired, follows=follows)
-                    update = Assignment(writes, discarded) if writes or discarded else None
-                    found.append(Effect(probability, target, update, sets, earned, step))
+                for way, follows in self._ways(state, step, change, spawns):
+                    target = State(tuple(way.locations), state.values, told, history, way.expired, follows=follows)
+                    update = Assignment(way.writes, way.discarded) if way.writes or way.discarded else None
+                    found.append(Effect(probability, target, update, way.sets, earned, step, way.born))
         return found
 
     def _ways(self, state: State, step: Step, change: Change, spawns: list[Spawn]) -> Iterator[tuple[Change, bool]]:

@@ -26,6 +26,7 @@ class Change(NamedTuple):
     sets: frozenset[int]
     writes: tuple[Write, ...]
     discarded: tuple[Write, ...] = ()  # An instance that exits wrote these. They can still have a fault.
+    born: tuple[int, ...] = ()  # the slots of the new instances, by automaton
 
 
 class Pools:
@@ -145,7 +146,8 @@ class Pools:
         writes = [write for write in change.writes if write[0] not in gone]
         writes += [write for own in new.values() for write in own]
         discarded = (*change.discarded, *(write for write in change.writes if write[0] in exited))
-        return Change(locations, frozenset(expired), frozenset(sets), tuple(writes), discarded)
+        born = (*change.born, *(slot.automaton for _, slot in births))
+        return Change(locations, frozenset(expired), frozenset(sets), tuple(writes), discarded, born)
 
     def _carried(self, source: Slot, target: Slot, writes: tuple[Write, ...]) -> Iterator[tuple[int, list[Write]]]:
         for old, variable in zip(source.variables, target.variables, strict=True):

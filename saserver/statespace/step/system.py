@@ -47,6 +47,7 @@ class Outcome(NamedTuple):
     label: str  # empty for a silent move
     step: Step  # the edges that fire, one for each automaton that takes part
     update: Assignment | None
+    born: tuple[int, ...] = ()  # the slots of the instances that it spawns, by automaton
 
 
 class Move(NamedTuple):
@@ -215,7 +216,9 @@ class System:
         target = effect.target._replace(values=effect.update(state)) if effect.update else effect.target
         target = self.with_clocks_set(target, effect.sets)
         sets = tuple((clock, law) for clock in sorted(effect.sets) if (law := self.laws[clock].split(target)[1]))
-        return Outcome(effect.probability, target, sets, effect.reward, label([effect]), effect.step, effect.update)
+        return Outcome(
+            effect.probability, target, sets, effect.reward, label([effect]), effect.step, effect.update, effect.born
+        )
 
     def _option(self, move: Move, seen: confluence.Marks = confluence.NO_MARKS) -> confluence.Option[State]:
         reward = sum((outcome.probability * outcome.reward for outcome in move.outcomes), NOTHING)

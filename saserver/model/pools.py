@@ -1,12 +1,15 @@
 """Gives each pool its slots: copies of its template, added to the end of the network, so that no index changes."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
-from typing import Any, TypeVar
+from functools import cache
+from typing import Any, TypeVar, cast
 
+from saserver.diagnostics import Span
 from saserver.model.automata import Automaton, Branch, Edge, Location, Network, Pool, Slot, Update, Variable
 from saserver.model.expressions import TRUE, At, Constant, Expression, Operation, Read, Total
-from saserver.model.properties import Model, Search
+from saserver.model.properties import Model, Variants
 
 T = TypeVar("T")
 
@@ -76,11 +79,11 @@ def moved(part: T, source: Slot, target: Slot, is_closed: Callable[[Any], bool] 
                 return replace(each, variable=variables[variable])
             case At(source.automaton, locations):
                 return At(target.automaton, locations)
-            case Branch():
+            case Branch() if each.sets:
                 return replace(each, sets=own(each.sets))
-            case Edge():
+            case Edge() if each.clocks:
                 return replace(each, clocks=own(each.clocks))
-            case Location():
+            case Location() if each.sets or each.keeps:
                 return replace(each, sets=own(each.sets), keeps=own(each.keeps))
         return each
 
@@ -110,18 +113,25 @@ def _mapped(part: T, change: Callable[[Any], Any], is_closed: Callable[[Any], bo
     done: dict[int, Any] = {}
 
     def visit(each: Any) -> Any:
-        if id(each) in done:
-            return done[id(each)]
-        if type(each) is tuple:
+        kind = type(each)
+        if kind is tuple:
             new = tuple(map(visit, each))
-            return each if all(a is b for a, b in zip(each, new, strict=True)) else new
-        if not is_dataclass(each) or isinstance(each, type | Constant | Pool):
+            return each if all(map(operator.is_, each, new)) else new
+        if (names := _inner_fields(kind)) is None:
             return each
-        names = [] if is_closed(each) else [field.name for field in fields(each)]
-        if isinstance(each, Search):
-            names.remove("variants")
-        changed = {name: new for name in names if (new := visit(old := getattr(each, name))) is not old}
-        done[id(each)] = change(replace(each, **changed) if changed else each)
+        if id(each) not in done:
+            inner = () if is_closed(each) else names
+            changed = {name: new for name in inner if (new := visit(old := getattr(each, name))) is not old}
+            done[id(each)] = change(replace(each, **changed) if changed else each)
         return done[id(each)]
 
-    return visit(part)  # type: ignore[no-any-return]
+    return cast(T, visit(part))
+
+
+@cache
+def _inner_fields(kind: type) -> tuple[str, ...] | None:
+    """Returns the fields of a record that may hold an expression, and None for a type that holds none."""
+    if not is_dataclass(kind) or kind in (Constant, Pool):
+        return None
+    plain = (str, int, bool, Span, str | None, int | None, tuple[int, ...], tuple[str, ...], frozenset[int], Variants)
+    return tuple(field.name for field in fields(kind) if field.type not in plain)

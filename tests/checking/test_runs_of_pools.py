@@ -10,7 +10,7 @@ clock tick ~ deterministic(1)
 initial location sending { set tick; on tick -> sending do spawn Frame }
 automaton Frame pool 3 {
   var tries: 0..2 = 0
-  clock net ~ discrete(1/2: 3/4, 5/2: 1/4)
+  clock net ~ discrete(1/4: 3/4, 5/2: 1/4)
   initial location flying { set net; on net: arrive -> exit do tries := 2 }
 }
 property soon: P>=0.9 [each Frame: F<=1 @arrive & exit & tries = 2]
@@ -42,14 +42,14 @@ def test_an_instance_keeps_its_name_from_its_spawn_to_its_exit():
                 delays.add(step.time - born.pop(entry.automaton))
                 assert step.expired == (f"{entry.automaton}.net",)
         assert set(step.locations) == {"", *born} and set(step.values) == {f"{name}.tries" for name in born}
-    assert delays == {0.5, 2.5}
+    assert delays == {0.25, 2.5}
     assert "new Frame#1: flying" in "".join(list(timeline.lines(run, "ms"))[1])
 
 
 def test_the_examples_of_an_each_follow_one_item():
     found = runs.examples(model := model_of(RELAY), property_of(model))
     quick, late = found.passing, found.failing
-    assert quick.end - quick.steps[0].time == 0.5 and quick.steps[-1].expired == (f"{quick.item}.net",)
+    assert quick.end - quick.steps[0].time == 0.25 and quick.steps[-1].expired == (f"{quick.item}.net",)
     assert late.end - late.steps[0].time == 1 and late.item in late.steps[-1].locations
     assert late.item in late.note
 

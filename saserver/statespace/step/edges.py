@@ -114,7 +114,7 @@ class Assignment:
             if value != other_value:
                 message = (
                     f"One step sets `{variable.name}` to both {show(other_value)} and {show(value)}. "
-                    "Let only one automaton write it in this step."
+                    "Let only one update write it in this step."
                 )
                 notes = [Note(other.span, "the other update")]
                 raise ModelError(diagnostic("conflicting-update", message, update.span, notes))

@@ -1,7 +1,8 @@
 """Transient analysis of a generalised semi-Markov process (GSMP) on its region graph, with polynomial densities.
 
 It takes until probabilities and quantiles, also where several clocks with memory survive a step. `means/` has the
-measures without a time bound, and `advice.py` the rounder constants that a user may try.
+measures without a time bound, `timed/` those with one for two clocks with any constants, and `advice.py` the rounder
+constants that a user may try.
 
 A region fixes the state, each clock's remaining time in whole cells of δ, and the order of the fractional parts. That
 decides which clock expires next, so no time is rounded. The joint density of the fractional parts is held in the
@@ -16,6 +17,7 @@ Reference, for piecewise densities on the regions of a GSMP: R. Alur and M. Bern
 Models of Stochastic Real-Time Systems, HSCC 2006, https://doi.org/10.1007/11730637_5
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -23,14 +25,14 @@ from fractions import Fraction
 from saserver.context import Context
 from saserver.diagnostics import capitalised
 from saserver.engines.base import Estimate, Request, Tolerance
-from saserver.engines.lattice import choices, means
+from saserver.engines.lattice import choices, means, timed
 from saserver.engines.lattice.grid import show
 from saserver.engines.lattice.refinement import Refinement
 from saserver.engines.obstacles import Cause, GiveUp, Obstacle, obstacle
 from saserver.markov import untimed
 from saserver.model.measures import Quantile, Until
 from saserver.monitor import Monitor
-from saserver.options import Options
+from saserver.options import DEFAULT_PRECISION, DEFAULT_SAMPLED_PRECISION, Options
 from saserver.statespace.step.system import System
 from saserver.statespace.task import Task
 
@@ -52,8 +54,35 @@ def run(task: Task, request: Request, context: Context) -> Iterator[Estimate]:
         except GiveUp as stop:
             if stop.obstacle.cause is not Cause.NO_DUEL and not isinstance(task.measure, Until):
                 raise
+    if request.options.delta is None and (two_clocks := timed.refinement(task, request, context)):
+        yield from _in_turn(two_clocks, task, request, context)
+        return
     estimates = _forward if isinstance(task.measure, Until | Quantile) else means.with_regions
     yield from (_with_step_noted(estimate, request.options.delta) for estimate in estimates(task, request, context))
+
+
+def _in_turn(two_clocks: timed.TimedRefinement, task: Task, request: Request, context: Monitor) -> Iterator[Estimate]:
+    """The regions give many digits if they fit at all. So with uneven constants they come after the first four."""
+    squares, width = two_clocks.estimates(), math.inf
+    stops: list[GiveUp] = []
+
+    def until_width(estimates: Iterator[Estimate], enough: float) -> Iterator[Estimate]:
+        nonlocal width
+        try:
+            while width > enough and (found := next(estimates, None)):
+                size = 1.0 if isinstance(task.measure, Until) else max(float(found.lower), 1e-300)
+                width = min(width, timed.width_of(found) / size)
+                yield found
+        except GiveUp as stop:
+            stops.append(stop)
+
+    if two_clocks.is_uneven:
+        yield from until_width(squares, DEFAULT_PRECISION)
+    yield from until_width(_forward(task, request, context), 0)
+    of_regions = stops[-1:]
+    yield from until_width(squares, 0)
+    if width and stops:
+        raise (of_regions or stops)[0] if width > DEFAULT_SAMPLED_PRECISION else stops[-1]
 
 
 def _forward(task: Task, request: Request, context: Monitor) -> Iterator[Estimate]:

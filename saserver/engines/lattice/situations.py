@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
-from saserver.distributions.base import Distribution
+from saserver.distributions.base import Distribution, Time
 from saserver.engines.lattice.cascades import Arrival, Cascades, Sets, Sink, Trigger, WindowPhase
 from saserver.statespace.step.system import State
 
@@ -54,6 +54,16 @@ class Situations:
             successors = self.cascades.after(situation.state, trigger, phase)
             known[trigger, phase] = [self._landing(float(p), item, situation.rates) for item, p in successors.items()]
         return known[trigger, phase]
+
+    def name(self, clock: int) -> str:
+        return self.cascades.system.network.clocks[clock].name
+
+    def end(self, law: Distribution) -> Time:
+        return law.high
+
+    def reward_rate(self, situation: object) -> Fraction:
+        is_timed = isinstance(situation, Situation) and situation.state
+        return self.cascades.system.view(is_timed).reward_rate if is_timed else Fraction(0)
 
     def with_first_placed(self, situation: Situation) -> Situation:
         assert situation.state is not None

@@ -26,7 +26,7 @@ from saserver.statespace.step.system import System
 from saserver.statespace.task import Task
 
 # Under `auto`, these shares of the remaining work keep a hopeless model from holding up simulation.
-_SHARE_FOR_DUELS, _SHARE_FOR_REGIONS, _SHARE_FOR_FIRST_BOUNDS = 1 / 40, 1 / 30, 1 / 5
+SHARE_FOR_DUELS, _SHARE_FOR_REGIONS, _SHARE_FOR_FIRST_BOUNDS = 1 / 40, 1 / 30, 1 / 5
 _USUAL_WORK = 30 * SECOND  # a short timeout does not shrink them
 _LEAST_GAIN = 1.5
 _MOST_STALLS = 3
@@ -49,7 +49,7 @@ class _Pieces(Protocol):
 
 def with_panels(task: Task, request: Request, monitor: Monitor) -> Iterator[Estimate]:
     monitor.begin("exploring states")
-    exploring = _trial(monitor, request, _SHARE_FOR_DUELS)
+    exploring = trial(monitor, request, SHARE_FOR_DUELS)
     try:
         cascades = Cascades(System(task), None, exploring, request.options.max_states)
         pieces = OnPanels(Duels(BoundedSituations(cascades), exploring), request.options.max_memory, exploring)
@@ -60,12 +60,12 @@ def with_panels(task: Task, request: Request, monitor: Monitor) -> Iterator[Esti
 
 def with_regions(task: Task, request: Request, monitor: Monitor) -> Iterator[Estimate]:
     monitor.begin("finding regions")
-    exploring = _trial(monitor, request, _SHARE_FOR_REGIONS)
+    exploring = trial(monitor, request, _SHARE_FOR_REGIONS)
     cascades = Cascades(System(task), None, exploring, request.options.max_states)
     yield from _refined(OnRegions(cascades, request.options, exploring), task, request, monitor)
 
 
-def _trial(monitor: Monitor, request: Request, share: float) -> Monitor:
+def trial(monitor: Monitor, request: Request, share: float) -> Monitor:
     is_auto = request.options.engine == "auto"
     return monitor.limited(share * max(monitor.work_left, _USUAL_WORK)) if is_auto else monitor
 
@@ -75,7 +75,7 @@ def _refined(pieces: _Pieces, task: Task, request: Request, monitor: Monitor) ->
     if problem.exact is not None:
         yield Estimate(problem.exact, problem.exact, "graph analysis", pieces.delta)
         return
-    working, width, stalls = _trial(monitor, request, _SHARE_FOR_FIRST_BOUNDS), math.inf, 0
+    working, width, stalls = trial(monitor, request, _SHARE_FOR_FIRST_BOUNDS), math.inf, 0
     while stalls < _MOST_STALLS:
         stalls += 1
         try:

@@ -9,7 +9,7 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,8 +17,7 @@ from scipy.sparse import csr_array
 from saserver.distributions.base import Distribution, Time, joined
 from saserver.engines.lattice.cascades import Sets, Sink, Trigger, WindowPhase
 from saserver.engines.lattice.means.chain import Skeleton
-from saserver.engines.lattice.means.strides import BoundedSituations
-from saserver.engines.lattice.situations import START, Situation
+from saserver.engines.lattice.situations import START, Situation, Situations
 from saserver.engines.obstacles import Cause, GiveUp, obstacle
 from saserver.monitor import Monitor
 from saserver.statespace.step.clocks import exponential
@@ -27,6 +26,7 @@ SURVIVOR_WINS, RIVAL_WINS, TIE = 0, 1, 2
 _MOST_BREAKPOINTS = 200
 _ZERO = Fraction(0)
 
+S = TypeVar("S", bound=Situations)
 Intervals: TypeAlias = tuple[tuple[Fraction, Time], ...]
 
 
@@ -52,17 +52,27 @@ class Node:
     support: Intervals = ()  # where the survivor's time has its density
     sides: dict[int, list[Branch]] = field(default_factory=dict)  # by the winner, for where x − y has a density
     atoms: list[Branch] = field(default_factory=list)  # the other outcomes
+    delays: list[Time] = field(default_factory=list)  # of each of those, unless it waits for a Markovian event
     time: Fraction = _ZERO  # the share of those in the mean duration
 
 
-class Duels:
-    def __init__(self, situations: BoundedSituations, monitor: Monitor) -> None:
-        self.situations, self._monitor = situations, monitor
+class Duels(Generic[S]):
+    """The first nodes are the `entries`, or else the start."""
+
+    def __init__(
+        self,
+        situations: S,
+        monitor: Monitor,
+        phase: WindowPhase = WindowPhase.INSIDE,
+        entries: list[Node] | None = None,
+    ) -> None:
+        self.situations, self._monitor, self._phase = situations, monitor, phase
         self.nodes: list[Node] = []
         self._numbers: dict[Duel, int] = {}
         self._queue: deque[int] = deque()
         self._queued: set[int] = set()
-        self._number(Duel(START.situation))
+        for entry in [Node(Duel(START.situation))] if entries is None else entries:
+            self._widen(self._number(entry.duel), entry.support)
         while self._queue:
             self._queued.remove(number := self._queue.popleft())
             self._follow(self.nodes[number])
@@ -109,6 +119,7 @@ class Duels:
             assert left is not None
             winner = TIE if time == left else RIVAL_WINS if time < left else SURVIVOR_WINS
             node.atoms += self._outcomes(node.duel, winner, abs(left - time), mass)
+            node.delays += [min(left, time)] * (len(node.atoms) - len(node.delays))
             node.time += mass * min(left, time)
 
     def _choose_rival(self, node: Node, situation: Situation) -> None:
@@ -121,16 +132,18 @@ class Duels:
             if max(len(node.rival.knots), len(node.rival.support.points)) > _MOST_BREAKPOINTS:
                 raise GiveUp(obstacle(Cause.MANY_JUMPS, self.situations.name(clock), most=_MOST_BREAKPOINTS))
         elif situation.events:
-            node.rival = exponential(_total_rate(situation))
+            node.rival = exponential(total_rate(situation))
 
     def _without_memory(self, node: Node, situation: Situation) -> None:
         if situation.state is None:
             node.atoms = self._landings(situation, None, Fraction(1), None, None)
+            node.delays = [_ZERO] * len(node.atoms)
         elif situation.events:
             node.atoms = self._outcomes(node.duel, RIVAL_WINS, None, Fraction(1))
-            node.time = 1 / _total_rate(situation)
+            node.time = 1 / total_rate(situation)
         else:
             node.atoms, node.time = [Branch(1.0, self._numbers[node.duel], 0.0)], Fraction(1)
+            node.delays = [math.inf]
 
     def _outcomes(self, duel: Duel, winner: int, left: Fraction | None, mass: Fraction) -> list[Branch]:
         situation, fresh, survivor, _ = duel
@@ -139,7 +152,7 @@ class Duels:
         if survivor is None and fresh:
             return [Branch(float(mass), self._number(Duel(situation, fresh[1:], rival, left)), 0.0)]
         if winner == RIVAL_WINS and not fresh:
-            shares = [(event, rate / _total_rate(situation)) for event, rate in situation.events]
+            shares = [(event, rate / total_rate(situation)) for event, rate in situation.events]
             return [each for event, share in shares for each in self._landings(situation, event, share, survivor, left)]
         due, loser = {SURVIVOR_WINS: ([survivor], rival), RIVAL_WINS: ([rival], survivor)}.get(
             winner, ([survivor, rival], None)
@@ -150,9 +163,7 @@ class Duels:
         self, situation: Situation, trigger: Trigger, mass: Fraction, loser: int | None, left: Fraction | None
     ) -> list[Branch]:
         branches = []
-        for probability, target, kept, fixed, reward in self.situations.landings(
-            situation, trigger, WindowPhase.INSIDE
-        ):
+        for probability, target, kept, fixed, reward in self.situations.landings(situation, trigger, self._phase):
             self._monitor.tick(work=60_000)
             assert isinstance(target, Situation | Sink)
             duel = Duel(target, (*fixed, *target.pending)) if isinstance(target, Situation) else Duel(target)
@@ -179,5 +190,5 @@ class Duels:
             self._queue.append(number)
 
 
-def _total_rate(situation: Situation) -> Fraction:
+def total_rate(situation: Situation) -> Fraction:
     return sum((rate for _, rate in situation.events), _ZERO)

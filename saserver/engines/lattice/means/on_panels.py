@@ -12,6 +12,7 @@ from saserver.engines.lattice.means.chain import Chain
 from saserver.engines.lattice.means.duels import Duels
 from saserver.engines.lattice.means.kernels import DEGREE, Kernel, Rival, supremum
 from saserver.engines.lattice.means.panels import Panels
+from saserver.engines.lattice.means.strides import BoundedSituations
 from saserver.engines.lattice.situations import Situation
 from saserver.engines.obstacles import Cause, GiveUp, Limit, Obstacle, obstacle
 from saserver.monitor import Monitor
@@ -45,7 +46,9 @@ class _Group(NamedTuple):
 class PanelChain:
     noise = 2 * EPSILON
 
-    def __init__(self, duels: Duels, panels: Panels, tolerance: float, memory: int, monitor: Monitor) -> None:
+    def __init__(
+        self, duels: Duels[BoundedSituations], panels: Panels, tolerance: float, memory: int, monitor: Monitor
+    ) -> None:
         self._duels, self._panels, self._monitor = duels, panels, monitor
         nodes, self._columns = duels.nodes, (len(panels.edges) - 1) * _WIDTH
         monitor.tick(work=30_000 * len(nodes))
@@ -220,7 +223,7 @@ class PanelChain:
 class OnPanels:
     """Refines the panels where the residuals were great."""
 
-    def __init__(self, duels: Duels, memory: int, monitor: Monitor) -> None:
+    def __init__(self, duels: Duels[BoundedSituations], memory: int, monitor: Monitor) -> None:
         self._duels, self._memory, self._panels = duels, memory, Panels(duels, monitor)
         self.skeleton, self._tolerance = duels.skeleton(), _FIRST_TOLERANCE
         self._latest: PanelChain | None = None

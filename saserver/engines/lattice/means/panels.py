@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 from saserver.engines.lattice.means.duels import RIVAL_WINS, Duels, Node
+from saserver.engines.lattice.means.strides import BoundedSituations
 from saserver.monitor import Monitor
 
 _HIGHEST_ORDER = 3
@@ -16,7 +17,7 @@ _MOST_CORNERS = 300
 class Panels:
     """The last panel lies beyond every support. It holds the rivals that come too late to matter."""
 
-    def __init__(self, duels: Duels, monitor: Monitor) -> None:
+    def __init__(self, duels: Duels[BoundedSituations], monitor: Monitor) -> None:
         ends = {Fraction(end) for node in duels.nodes for interval in node.support for end in interval}
         self.reach = max([*ends, *(node.duel.left or Fraction(0) for node in duels.nodes)]) or Fraction(1)
         rivals = {node.rival for node in duels.nodes if node.rival}
@@ -48,7 +49,7 @@ class Panels:
         return [middle]
 
 
-def _corners(duels: Duels, monitor: Monitor) -> list[set[Fraction]]:
+def _corners(duels: Duels[BoundedSituations], monitor: Monitor) -> list[set[Fraction]]:
     """Lists, for each k, the times at which the kth derivative of a value can jump.
 
     A value jumps where the winner changes. A rival's atom moves such a corner, and its density also smooths it.

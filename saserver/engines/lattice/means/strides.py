@@ -51,15 +51,8 @@ class BoundedSituations(Situations):
         """
         return 5 * sum(self._strides.values())
 
-    def name(self, clock: int) -> str:
-        return self.cascades.system.network.clocks[clock].name
-
     def end(self, law: Distribution) -> Fraction:
         return self._tails[law].end if law.high == math.inf else Fraction(law.high)
-
-    def reward_rate(self, situation: object) -> Fraction:
-        is_timed = isinstance(situation, Situation) and situation.state
-        return self.cascades.system.view(is_timed).reward_rate if is_timed else Fraction(0)
 
     def landings(self, situation: Situation, trigger: Trigger, phase: WindowPhase) -> list[Landing]:
         known = situation.landings if situation.state is not None else {}

@@ -37,7 +37,8 @@ def quantile(process: ExactProcess, level: Fraction, refinements: Sequence[Setti
         lower, upper = _crossing(curve, target - 2 * error, horizon, settings)
         if error:
             upper = _crossing(curve, target + error, horizon, settings)[1]
-            horizon *= 2 if upper == math.inf else 1
+            # The error grows with the horizon, so one that hides the whole curve must fall first.
+            horizon *= 2 if upper == math.inf and 4 * error < target else 1
         yield lower, upper
 
 

@@ -2,21 +2,23 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from itertools import islice, product
+from unittest.mock import patch
 
 from scipy.stats import binom
 
 from saserver.checking import check, planner
 from saserver.checking.methods import Method, Subplanner, has_graph
-from saserver.context import Context
 from saserver.diagnostics import ModelError
 from saserver.engines import lattice, region, renewal, snapshot, uniformisation
 from saserver.engines.base import Estimate, Request, Tolerance
 from saserver.engines.obstacles import GiveUp
+from saserver.engines.simulation import adversaries
 from saserver.markov import qualitative, untimed
 from saserver.model.measures import LongRun, RewardUntil, Until
-from saserver.monitor import OutOfTime
+from saserver.monitor import SECOND, OutOfTime
 from saserver.options import Options
 from tests.random_models.harness import Budget, Skipped
 from tests.random_models.naive import Simulator
@@ -30,10 +32,11 @@ RISK = 1e-8  # of a false alarm, for each statistical comparison
 
 def exact(case, extreme):
     """The region tree's value, or its bounds within 1e-10."""
-    if case.graph is None or region.obstacles(case.task, Options(), Context()):
+    if case.graph is None or region.obstacles(case.task, Options(), case.context()):
         raise Skipped("no exact value")
     with suppress(OutOfTime):
-        for found in planner.REGION_TREE.estimates(case.task, Request(extreme, Tolerance(), Options()), Budget(30_000)):
+        request = Request(extreme, Tolerance(), Options())
+        for found in planner.REGION_TREE.estimates(case.task, request, Budget(30_000, case.cache)):
             if found.lower == found.upper or found.upper - found.lower <= 1e-10:
                 return found
     raise Skipped("exact value too costly")
@@ -52,7 +55,7 @@ def is_narrow(found):
 def estimates(engine, case, extreme, count=3, **options):
     request = Request(extreme, Tolerance(absolute=1e-5), Options(**options))
     with suppress(OutOfTime, GiveUp):
-        yield from islice(Method("", "", engine).estimates(case.task, request, Budget(5_000)), count)
+        yield from islice(Method("", "", engine).estimates(case.task, request, Budget(5_000, case.cache)), count)
 
 
 def grids_contain_the_exact_value(case):
@@ -63,9 +66,9 @@ def grids_contain_the_exact_value(case):
     for extreme, truth in truths.items():
         if not untimed.takes(measure) and not case.is_zero_by_definition:
             for order in (1, 2):
-                found = renewal.at_delta(case.task, delta, order, extreme, complement)
+                found = renewal.at_delta(replace(case.task, graph=case.graph), delta, order, extreme, complement)
                 case.agree(f"matrix in order {order}", found, truth, extreme, delta, complement)
-        if is_path and not snapshot.obstacles(case.task, Options(), Context()):
+        if is_path and not snapshot.obstacles(case.task, Options(), case.context()):
             for found in estimates(snapshot, case, extreme, delta=delta):
                 case.agree("snapshot", found, truth, extreme, delta)
     return kind(*truths.values())
@@ -78,7 +81,7 @@ def second_order_contains_the_exact_value(case):
     delta, widths = Fraction(case.random.randint(10, 150), 1009), []
     truths = {extreme: exact(case, extreme) for extreme in case.extremes}
     for extreme, truth in truths.items():
-        found = renewal.at_delta(case.task, delta, 2, extreme)
+        found = renewal.at_delta(replace(case.task, graph=case.graph), delta, 2, extreme)
         case.agree("matrix in order 2", found, truth, extreme, delta)
         widths.append(found.upper - found.lower)
     return kind(*truths.values()) if max(widths) < delta / 4 else "wide"
@@ -100,7 +103,7 @@ def supports_tell_zero_and_one(case):
     truths = {extreme: exact(case, extreme) for extreme in case.extremes}
     for extreme, truth in truths.items():
         for value, decide in ((0, qualitative.is_zero), (1, qualitative.is_one)):
-            is_value = decide(case.graph, case.task.measure, extreme, Context())
+            is_value = decide(case.graph, case.task.measure, extreme, case.context())
             case.compared["supports"] += is_value is not None
             assert is_value is not True or truth.lower <= value <= truth.upper, (extreme, value, truth)
             assert is_value is not False or not truth.lower == value == truth.upper, (extreme, value, truth)
@@ -108,7 +111,7 @@ def supports_tell_zero_and_one(case):
 
 
 def uniformisation_agrees_with_the_grid(case):
-    if case.graph is None or uniformisation.obstacles(case.task, Options(), Context()):
+    if case.graph is None or uniformisation.obstacles(case.task, Options(), case.context()):
         raise Skipped("not for uniformisation")
     found = []
     for extreme in case.extremes:
@@ -133,7 +136,7 @@ def lattice_contains_the_exact_value(case):
 
 
 def _lattice(case, degree):
-    if lattice.obstacles(case.task, Options(), Context()) or case.is_zero_by_definition:
+    if lattice.obstacles(case.task, Options(), case.context()) or case.is_zero_by_definition:
         raise Skipped("not for the lattice")
     try:
         return lattice.one_pass(case.task, degree)
@@ -141,14 +144,13 @@ def _lattice(case, degree):
         raise Skipped("the lattice gave up") from None
 
 
-def figure(case, **options):
-    """What a user gets."""
-    result = check(case.model, case.property, {"jobs": 1, **options})
+def figure(case, seconds=60, **options):
+    """What a user gets with that timeout, on a machine that is not busy. Two sampled adversaries show what many do."""
+    with patch.object(adversaries, "_ADVERSARIES", 2):
+        context = case.context(seconds=60, budget=seconds * SECOND)
+        result = check(case.model, case.property, {"jobs": 1, **options}, context=context)
     if result.failed:
-        [fault] = [found for found in result.diagnostics if found.severity == "error"]
-        if fault.code == "unsupported" and "cannot leave a choice open" in fault.message:
-            raise Skipped("a choice matters")
-        raise ModelError(fault)
+        raise ModelError(*(found for found in result.diagnostics if found.severity == "error"))
     return (*result.probabilities, *result.values)[0]
 
 
@@ -157,21 +159,27 @@ def _of_the_measure(case, found, bounds):
     return Estimate(*(ends or (bounds.lower, bounds.upper)), f"{found.engine}: {found.method}")
 
 
-def _sampled(case):
+def _simulated(case):
     runs = 1_000 if isinstance(case.task.measure, LongRun) else 20_000
-    found = figure(case, engine="simulation", runs=runs, confidence=1 - RISK)
+    return figure(case, engine="simulation", runs=runs, confidence=1 - RISK)
+
+
+def _sampled(case):
+    if (found := _simulated(case)).min:
+        raise Skipped("a choice matters")
     return _of_the_measure(case, found, found)
 
 
 def simulation_agrees_with_the_guaranteed_engines(case):
-    """With both extremes: simulation answers only if no open choice matters."""
-    sampled, found = _sampled(case), figure(case, precision=0.01, timeout=3, runs=100)
-    if not found.guaranteed:
+    """Extreme by extreme. Where a choice is open, sampled adversaries bound each from inside."""
+    if not (found := figure(case, 3, precision=0.01, runs=100)).guaranteed:
         raise Skipped("no guaranteed bounds")
+    sampled = _simulated(case)
     if found.upper == math.inf > sampled.upper and isinstance(case.task.measure, RewardUntil):
         raise Skipped("the goal is missed too rarely to be sampled")
-    for bounds in (found.min, found.max) if found.min else (found,):
-        case.agree("simulation", sampled, _of_the_measure(case, found, bounds), found.engine, found.method)
+    for extreme in ("min", "max") if found.min or sampled.min else ("max",):
+        pair = (_of_the_measure(case, each, getattr(each, extreme) or each) for each in (sampled, found))
+        case.agree("simulation", *pair, extreme, found.engine, found.method)
     return kind(found)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from random import Random
 
 from saserver.checking.methods import is_zero_by_definition
-from saserver.context import Context
+from saserver.context import Cache, Context
 from saserver.diagnostics import ModelError
 from saserver.monitor import OutOfTime
 from saserver.options import Options
@@ -25,8 +25,8 @@ class Skipped(Exception):
 class Budget(Context):
     """Counts ticks in place of seconds, so that a busy machine compares the same models."""
 
-    def __init__(self, ticks):
-        super().__init__()
+    def __init__(self, ticks, cache=None):
+        super().__init__(cache=cache)
         self.ticks = ticks
 
     def tick(self, fraction=None, work=0):
@@ -41,16 +41,20 @@ class Case:
         if analysis.model is None:
             raise ModelError(*(found for found in analysis.diagnostics if found.severity == "error"))
         self.model, self.compared = analysis.model, compared
+        self.cache = Cache()  # The engines share the model's race graph and kernels.
         [self.property] = self.model.properties
         self.query = self.property.queries[0]
         self.task = Task(self.model.network, self.query.measure, self.property.adversary)
         # Seeded by the property alone, so that δ and the like stay the same while the model is cut down.
         self.random = Random(zlib.crc32(text.splitlines()[-1].encode()))
 
+    def context(self, **limits):
+        return Context(cache=self.cache, **limits)
+
     @property
     def graph(self):
         try:
-            return race_graph(self.task, Options(), Context())
+            return race_graph(self.task, Options(), self.context())
         except SurvivingClocks:
             raise Skipped("surviving clocks") from None
 

@@ -8,7 +8,6 @@ from fractions import Fraction
 from random import Random
 
 from saserver.checking.planner import METHODS
-from saserver.context import Context
 from saserver.engines import lattice
 from saserver.engines.obstacles import GiveUp
 from saserver.monitor import OutOfTime
@@ -62,10 +61,11 @@ def simulation_agrees(case):
 
 def agrees_with_lattice_and_simulation(reduction):
     def compare(case):
-        if reduction.obstacles(case.task, Options(), Context()):
+        if reduction.obstacles(case.task, Options(), case.context()):
             raise Skipped("refused")
-        found = [each for extreme in ("min", "max") for each in estimates(reduction, case, extreme)]
         reference = one_pass(case, 3)
+        extremes = ("min", "max") if reference.open_choice else (case.random.choice(("min", "max")),)
+        found = [each for extreme in extremes for each in estimates(reduction, case, extreme)]
         for each in found:
             case.agree("lattice", each, reference)
         if not reference.open_choice:

@@ -88,7 +88,7 @@ def _refined(pieces: _Pieces, task: Task, request: Request, monitor: Monitor) ->
         except OutOfWork:
             raise GiveUp(pieces.obstacle(Cause.REGIONS_DO_NOT_FIT, Limit.TIMEOUT)) from None
         del chain
-        yield Estimate(lower, upper, pieces.method, pieces.delta)
+        yield Estimate(lower, upper, pieces.method, pieces.delta, is_pathwise=problem.is_pathwise)
         if lower == upper:
             return
         if _LEAST_GAIN * (upper - lower) < width:

@@ -38,10 +38,12 @@ class Problem:
         self._skeleton, self._measure, graph = skeleton, measure, skeleton.graph
         self._classes = connected_components(graph, connection="strong")[1]
         self.exact: Bound | None = None  # the value, if the skeleton alone gives it
+        self.is_pathwise = False  # With one closed class, almost every run has the long-run value as its average.
         if isinstance(measure, LongRun):
             sources, targets = graph.nonzero()
             leaving = sources[self._classes[sources] != self._classes[targets]]
             self._ends = ~np.isin(self._classes, self._classes[leaving])
+            self.is_pathwise = len(np.unique(self._classes[self._ends])) == 1
             return
         hopeless = np.ones(graph.shape[0], bool)
         if skeleton.passed.any():

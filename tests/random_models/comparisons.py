@@ -172,7 +172,7 @@ def _sampled(case):
 
 def simulation_agrees_with_the_guaranteed_engines(case):
     """Extreme by extreme. Where a choice is open, sampled adversaries bound each from inside."""
-    if not (found := figure(case, 3, precision=0.01, runs=100)).guaranteed:
+    if not (found := figure(case, 1, precision=0.01, runs=100)).guaranteed:
         raise Skipped("no guaranteed bounds")
     sampled = _simulated(case)
     if found.upper == math.inf > sampled.upper and isinstance(case.task.measure, RewardUntil):

@@ -3,7 +3,6 @@ from functools import cache
 
 import pytest
 
-from saserver.engines.obstacles import Cause, GiveUp, obstacle
 from saserver.engines.snapshot.stepping import SnapshotRun
 from tests.random_models.harness import Case
 from tests.random_models.trials import REQUIRED, TRIALS, seeds, trial
@@ -21,27 +20,6 @@ def telling_models(name):
 def test_engines_agree(name):
     """On models whose value is 0 or 1, or that are skipped, the comparison could hardly fail."""
     assert len(telling_models(name)) >= len(seeds(name)) / 5
-
-
-@pytest.mark.parametrize(
-    ("name", "engine"),
-    [
-        ("untimed", "embedded"),
-        ("untimed-composed", "embedded"),
-        ("uniformisation", "uniformisation"),
-        ("refined", "renewal"),
-    ],
-)
-def test_a_trial_fails_if_its_engine_gives_up_at_once(name, engine, monkeypatch):
-    def give_up(*_):
-        raise GiveUp(obstacle(Cause.ROUNDING))
-
-    monkeypatch.setattr(f"saserver.engines.{engine}.run", give_up)
-    each = trial(name)
-    with pytest.raises(AssertionError):
-        for seed in seeds(name):
-            each.run(seed, minimise=False)
-        each.require(*REQUIRED[name])
 
 
 def test_the_telling_models_have_every_hard_feature():

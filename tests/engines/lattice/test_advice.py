@@ -25,7 +25,7 @@ def reason(text):
     ("gap", "work", "servers", "query"),
     [
         ("uniform(0.513, 1.49)", "uniform(1.03, 2.47)", 2, "S=? [n = 0]"),
-        ("deterministic(1.013)", "triangular(0.487, 0.991, 2.03)", 1, "P=? [F<=12 n = 3]"),
+        ("deterministic(1.013)", "uniform(1.49, 2.53)", 2, "P=? [F<=12 n = 2]"),
     ],
 )
 def test_one_rounding_is_enough(gap, work, servers, query):
@@ -38,4 +38,4 @@ def test_one_rounding_is_enough(gap, work, servers, query):
 
 def test_no_constant_is_proposed_where_rounding_does_not_help():
     message = reason(QUEUE.format(gap="uniform(0.1, 0.2)", work="uniform(1, 2.47)", servers=3, query="S=? [n = 0]"))
-    assert message and "would allow" not in message
+    assert message and "regions at δ" in message and "would allow" not in message

@@ -13,7 +13,7 @@ from saserver.context import Context
 from saserver.engines import regenerative
 from saserver.engines.base import Request, Tolerance
 from saserver.engines.lattice import means, taylor
-from saserver.engines.lattice.means import solving, strides
+from saserver.engines.lattice.means import certificate, solving, strides
 from saserver.engines.obstacles import Cause, GiveUp
 from saserver.monitor import SECOND, OutOfWork
 from saserver.options import Options
@@ -147,6 +147,27 @@ def test_a_coarse_law_is_paid_for(monkeypatch, method):
     monkeypatch.setattr(taylor.CellDensity, "fit", coarse)
     text = once("A", "deterministic(1)") + once("B", "histogram([0, 1]: 1, [2, 3]: 1)") + LAST
     assert_closes_in(method, text, Fraction(7, 4), width=0.2)
+
+
+@BOTH
+def test_rounding_is_paid_for(monkeypatch, method):
+    """The rate is a third, v is 0 and g is the float nearest a third. Floats make that residual 0, and it is not."""
+    chains = []
+    monkeypatch.setattr(certificate.Problem, "bounds", lambda self, chain, monitor: chains.append(chain) or (0, 0))
+    text = cycling("A", "deterministic(1)", "uniform(0, 1)") + cycling("B", "deterministic(1/2)", "deterministic(1/4)")
+    text += "reward r { when true: 1/3 }\nproperty p: R{r}=? [F A.down & B.down]"
+    list(bounds(method, Case(text, None)))
+    [chain] = chains
+    zeros, nodes = np.zeros(len(chain.time)), np.ones(len(chain.sizes), bool)
+    with np.errstate(invalid="ignore"):
+        found = chain.residuals(zeros, True, np.full(len(nodes), 1 / 3), zeros, nodes)
+    assert chain.time.max() > 0.1 and (found >= float(Fraction(1, 3) - Fraction(1 / 3)) * chain.time / 2).all()
+
+
+@BOTH
+def test_only_one_closed_class_gives_the_average_of_each_run(method):
+    one, two = (next(bounds(method, Case(CLOSED_FORMS[number][0], None))) for number in (0, 7))
+    assert one.is_pathwise and not two.is_pathwise
 
 
 def narrowing(method, case):

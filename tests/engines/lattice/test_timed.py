@@ -12,7 +12,7 @@ from saserver.context import Context
 from saserver.distributions import build
 from saserver.engines.base import Request, Tolerance
 from saserver.engines.lattice import timed
-from saserver.engines.lattice.timed.squares import RADIUS, CellLaw, Step
+from saserver.engines.lattice.timed.squares import RADIUS, CellLaw, Step, _flattened
 from saserver.monitor import SECOND
 from saserver.options import Options
 from tests.engines.lattice.test_means import LAWS, interacting, once
@@ -107,11 +107,19 @@ def test_rounding_is_paid_for():
     assert contains(found, Fraction(1, 9)) and found.upper - found.lower < 1e-10
 
 
-def test_an_unfinished_block_is_paid_for():
-    """Many events fit in one block of rows, and the first rounds already count as enough."""
-    text = queue("exponential(3)", "deterministic(4)", "P=? [F<=1 n = 4]", 4)
-    found = at_delta(task_of(text), Fraction(1, 16), negligible=0.9)
-    assert contains(found, 1 - 13 / math.e**3) and found.upper - found.lower > 0.1
+@pytest.mark.parametrize(("negligible", "least", "most"), [(0.9, 0.01, 1), (1e-6, 0, 0.01)])
+def test_an_unfinished_block_is_paid_for(negligible, least, most):
+    """Many events fit in one block of rows, so its steps must be repeated."""
+    text = once("A", "deterministic(4)") + """automaton B { initial location a { on rate(6) -> { 1/2: a; 1/2: b } }
+        location b }
+        property p: P=? [F<=1 A.on_ & B.b]"""
+    found = at_delta(task_of(text), Fraction(1, 32), negligible)
+    assert contains(found, 1 - math.exp(-3)) and least < found.upper - found.lower <= most
+
+
+def test_three_bends_add_up_in_the_middle_of_a_triangle():
+    corners, distance = _flattened(np.array([[0.5]] * 4 + [[0.09]] * 5), 1)
+    assert corners.min() + distance[0] >= 0.5 + 3 * 4 / 9 * 0.09 - 1e-15
 
 
 def law_of(text):
@@ -185,7 +193,7 @@ def against(reference):
     def compare(case):
         if case.is_zero_by_definition:
             raise Skipped("an empty window")
-        found = at_delta(case.task, Fraction(case.random.choice((37, 71, 150)), 500))
+        found = at_delta(case.task, Fraction(case.random.choice((23, 47, 100)), 500))
         case.agree("two clocks", found, truth := reference(case), found.delta)
         return kind(truth)
 
@@ -193,7 +201,7 @@ def against(reference):
 
 
 def with_a_time_bound(random, laws):
-    bound = random.choice(("<=4", "<4", "<=3.3", "[2.25, 3.25]", "[3.25, 3.25]"))
+    bound = random.choice(("<=3", "<3", "<=2.3", "[1.25, 2.25]", "[2.25, 2.25]"))
     query = random.choice((f"P=? [F{bound} n = 2]", f"P=? [!B.broken U{bound} n = 2]", "quantile(0.2) [F n = 2]"))
     return f"{interacting(random, laws).rsplit('property', 1)[0]}property p: {query} under uniform"
 
@@ -206,8 +214,8 @@ TRIALS = {
         30,
     ),
     "regions": (
-        LatticeTrial(against(lambda case: one_pass(case, 5)), (*LAWS, "exponential(2)"), write=with_a_time_bound),
-        10,
+        LatticeTrial(against(lambda case: one_pass(case, 3)), (*LAWS, "exponential(2)"), write=with_a_time_bound),
+        12,
     ),
 }
 

@@ -31,7 +31,7 @@ from saserver.numerics.arrays import Floats
 from saserver.statespace.step.system import System
 from saserver.statespace.task import Task
 
-_ROUND_CELLS = 32  # with constants that need no more cells for a delay, the regions are quicker
+_FEW_PAIRS = 1500
 _FIRST_CELLS, _FIRST_WIDTH = 24, 0.01
 _LEAST_STEP = 1.25  # by which a pass divides δ
 _LEAST_GAIN, _USUAL_GAIN, _MOST_GAIN = 1.1, 16, 40  # by which it divides the width
@@ -77,10 +77,12 @@ class TimedRefinement:
 
     @property
     def is_uneven(self) -> bool:
-        """Whether the regions would need a very small δ."""
-        races = self._races
-        times = [time for time in (*races.breakpoints, races.window.low) if time <= (races.window.high or math.inf)]
-        return max(times) > _ROUND_CELLS * common_step(times)
+        """Whether the regions would be many: they pair each cell of a clock with each cell of its rival's density."""
+        races, horizon = self._races, self._races.window.high or math.inf
+        times = [time for time in (*races.breakpoints, races.window.low) if time <= horizon]
+        longest, delta = max(times), common_step(times)
+        spans = (min(end, longest) - start for law in races.laws for start, end in law.support.intervals)
+        return bool(longest * max(spans, default=0) > _FEW_PAIRS * delta**2)
 
     def estimates(self) -> Iterator[Estimate]:
         """Raises GiveUp when the next pass does not fit, or the last one gained nothing."""

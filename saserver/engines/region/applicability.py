@@ -46,10 +46,10 @@ def is_quick(task: Task, options: Options, context: Context) -> bool:
     needed = _needed(task)
     if not _is_small(needed) or (not untimed.takes(task.measure) and not _may_be_polynomial(needed)):
         return False
-    if obstacles(task, options, context):
-        return False
     graph = race_graph(task, options, context)
-    if len(graph) > _QUICK_NODES or sum(map(_size, graph.races)) > _QUICK_PRODUCTS:
+    if len(graph) > _QUICK_NODES or obstacles(task, options, context):
+        return False
+    if sum(map(_size, graph.races)) > _QUICK_PRODUCTS:
         return False
     return untimed.takes(task.measure) or _products(graph, task.measure, context) <= _QUICK_PRODUCTS
 

@@ -110,9 +110,8 @@ def test_rounding_is_paid_for():
 @pytest.mark.parametrize(("negligible", "least", "most"), [(0.9, 0.01, 1), (1e-6, 0, 0.01)])
 def test_an_unfinished_block_is_paid_for(negligible, least, most):
     """Many events fit in one block of rows, so its steps must be repeated."""
-    text = once("A", "deterministic(4)") + """automaton B { initial location a { on rate(6) -> { 1/2: a; 1/2: b } }
-        location b }
-        property p: P=? [F<=1 A.on_ & B.b]"""
+    retries = "automaton B { initial location a { on rate(6) -> { 1/2: a; 1/2: b } }; location b }\n"
+    text = once("A", "deterministic(4)") + retries + "property p: P=? [F<=1 A.on_ & B.b]"
     found = at_delta(task_of(text), Fraction(1, 32), negligible)
     assert contains(found, 1 - math.exp(-3)) and least < found.upper - found.lower <= most
 

@@ -183,7 +183,7 @@ class TimedRefinement:
             return Limit.TIMEOUT
         return Limit.MEMORY if memory > self._request.options.max_memory else None
 
-    def _obstacle(self, cause: Cause, delta: Fraction, limit: Limit | None = None, **details: object) -> Obstacle:
+    def _obstacle(self, cause: Cause, delta: Fraction, limit: Limit | None = None, which: str = "") -> Obstacle:
         squares = self._races.count * self._cells(delta, _NEGLIGIBLE) * math.ceil(self._horizon / delta)
         regions = obstacle(Cause.REGIONS, count=f"{2 * squares:,}", delta=show(delta))
-        return obstacle(cause, limit=limit, regions=regions, **details)
+        return obstacle(cause, limit=limit, regions=regions, which=which)

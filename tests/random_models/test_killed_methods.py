@@ -13,6 +13,7 @@ from tests.engines.phase import test_phase
 from tests.engines.regenerative import test_regenerative
 from tests.engines.renewal import test_grid
 from tests.engines.snapshot import test_snapshots
+from tests.engines.steps import test_steps
 from tests.random_models.killing import SOLVERS, killed
 from tests.random_models.trials import REQUIRED, seeds, trial
 from tests.support import contains, figure_of
@@ -70,6 +71,9 @@ COVERS = {
     "exact value": [partial(test_verdicts.test_thresholds_that_no_float_can_settle, "P>=0.5 [F<=3 goal]", "holds")],
     "longest path": [partial(test_grid.test_the_worst_case_comes_from_the_supports, "quantilemin(1) [F g]", 4)],
     "embedded chain": [partial(whole_trial, "untimed"), partial(whole_trial, "untimed-composed")],
+    "value iteration over steps": [
+        partial(test_steps.test_random_decision_processes_against_exact_fractions, test_steps.QUERIES[0])
+    ],
     "uniformisation": [partial(whole_trial, "uniformisation")],
     "renewal equations": [partial(whole_trial, "refined"), partial(whole_trial, "second-order")],
     "independent components": [

@@ -5,8 +5,9 @@ their risks add up to no more than the whole: all of their intervals hold at onc
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
-from itertools import count, takewhile
+from itertools import count
 from typing import NamedTuple
 
 from saserver.engines.base import Request, Tolerance
@@ -17,7 +18,7 @@ _FEWEST, _MANY, _MOST = 256, 2**19, 2**40
 _EARLY_SHARE, _MAIN_SHARE, _LATE_SHARE = 0.25, 0.55, 0.2
 _FALLBACK_SHARE, _PILOT_SHARE = 0.01, 0.2
 _QUERY_SHARE = 0.7
-_GROWTHS, _MARGIN = [1.1**power for power in range(1, 17)], 1.03
+_GROWTHS, _MARGIN = [1.05**power for power in range(2, 33)], 1.03
 _STRIDE, _SHORT_STRIDE = 3, 1.4
 LONG_LOOK = 2**24  # in steps. From here on looks come closer together, so that a timeout wastes less
 
@@ -84,11 +85,15 @@ class Schedule:
         """`interval` gives the one that is expected for a number of runs and a risk."""
         wanted, risk = self._tolerance.width(*latest) if latest[1] < math.inf else 0.0, self.take_risk()
         stride = _STRIDE if work < LONG_LOOK else _SHORT_STRIDE
-        for growth in takewhile(lambda growth: growth < 1.5 * stride, _GROWTHS):
-            lower, upper = interval(math.ceil(runs * growth), risk)
-            if (upper - lower) * _MARGIN <= wanted:
-                return Look(math.ceil(runs * growth), risk, 1)
-        return Look(math.ceil(runs * stride), risk, 0)
+
+        def is_enough(size: int) -> bool:
+            lower, upper = interval(size, risk)
+            return (upper - lower) * _MARGIN <= wanted
+
+        sizes = [math.ceil(runs * growth) for growth in _GROWTHS if growth < 1.5 * stride]
+        if not is_enough(sizes[-1]):
+            return Look(math.ceil(runs * stride), risk, 0)
+        return Look(sizes[bisect_left(sizes, True, key=is_enough)], risk, 1)
 
 
 def share(number: int) -> float:

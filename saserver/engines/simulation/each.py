@@ -24,7 +24,7 @@ from saserver.engines.simulation.sampler import Sampler
 from saserver.engines.simulation.shares import Shares
 from saserver.engines.simulation.simulator import Runs, Subject
 from saserver.engines.simulation.stretches import ItemValues, Stretches, sound
-from saserver.engines.simulation.study import METHOD, OFTEN, RUNS, Study
+from saserver.engines.simulation.study import METHOD, RUNS, Study
 from saserver.engines.simulation.tails import Tails
 from saserver.model.measures import Quantile, RewardUntil, Until
 from saserver.native.delays import LONGEST, Floats
@@ -32,6 +32,7 @@ from saserver.results import Curve
 from saserver.statespace.task import Task
 
 _FIRST_ITEMS, _MANY_RUNS = 8, 4096
+_FEW_BURSTS = 8
 _NO_POINTS = np.zeros(0)
 _FINE_POINTS, _FEWEST_CELLS = 512, 32  # of a quantile's grid: across its bracket, and within its interval
 _OCTAVES = 2.0 ** np.arange(1, 33)  # the grid goes on so far to both sides
@@ -93,17 +94,23 @@ class ItemStudy(Study):
         return np.concatenate(tally.detail)[:count]
 
     def _lengthen(self, factor: float, found: Stretches) -> None:
-        super()._lengthen(math.ceil(factor), found)
+        super()._lengthen(math.ceil(self._length * factor) / self._length, found)
+        self._set(length=round(self._length))
 
     def _most_steps(self, length: float) -> int:
         """An item may never end, so no run goes without a limit."""
         return math.ceil(4 * jobs.MOST_STEPS * max(length / self._settled, 1))
 
     def _share(self, sample: Moments, gap: float, runs: int, risk: float) -> Interval:
-        """For a share of the items. The rarer kind has come in about (its share / the standard error)² clusters."""
+        """For a share of the items. The rarer kind has come in about (its share / the standard error)² bursts.
+
+        There is room for bursts that no run has met. They may be as long as a stretch while few others have come, and
+        as the slowest delay once many have.
+        """
         sample, items = sample.grown(runs), 2 * runs * self._length
-        is_seldom = min(sample.mean, 1 - sample.mean) ** 2 <= OFTEN * sample.standard_error**2
-        trials = runs if self._has_several_classes else items / (self._settled if is_seldom else max(self._slowest, 1))
+        rarer, error = min(sample.mean, 1 - sample.mean), max(sample.standard_error, 1 / items)
+        burst = max(self._settled / (1 + (rarer / error) ** 2 / _FEW_BURSTS), self._slowest, 1)
+        trials = runs if self._has_several_classes else items / min(burst, self._length)
         lower, upper = self._with_bias(sample.interval(risk, 1.0, trials), sample, gap)
         return lower, min(upper, 1.0)
 

@@ -13,7 +13,6 @@ from saserver.model.measures import TIME, Each, RewardUntil, Until, Window
 from saserver.native.delays import Floats, as_float, residue
 from saserver.native.kernels import items
 from saserver.native.stocks import pointer
-from saserver.statespace.step.system import System
 from saserver.statespace.task import Task
 
 _ITEM_WORDS = ctypes.sizeof(items.Item) // 8
@@ -28,7 +27,7 @@ class Items:
             _bound(window.high, window.high_open),
         )
         self.record = items.Items(*map(ctypes.pointer, self._bounds), 0 if task.each.pool is None else holders)
-        self.next = Outlook(System(Task(task.network, Until(TRUE, _may_come(task.network, task.each)), task.adversary)))
+        self.next = Outlook(Task(task.network, Until(TRUE, _may_come(task.network, task.each)), task.adversary))
         self.record.gives_reward = isinstance(task.measure, RewardUntil) and task.measure.reward != TIME
 
     def prepared(self, values: Floats, tick: Callable[[], object]) -> int:

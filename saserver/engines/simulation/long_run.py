@@ -17,7 +17,7 @@ from saserver.engines.simulation.ratios import Ratio
 from saserver.engines.simulation.sampler import Sampler
 from saserver.engines.simulation.simulator import Return, Subject
 from saserver.engines.simulation.stretches import Stretches
-from saserver.engines.simulation.study import METHOD, OFTEN, RUNS, Study
+from saserver.engines.simulation.study import METHOD, RUNS, Study
 from saserver.model.expressions import Operation
 from saserver.model.measures import LongRun
 from saserver.native.delays import Floats
@@ -25,6 +25,7 @@ from saserver.native.flatten import Source
 from saserver.statespace.step.readers import reader
 from saserver.statespace.task import Task
 
+_OFTEN = 200  # steps or changes of an item of the reward, before the samples are trusted to show its share
 _INSTANT = 1e-300  # a stretch of this length ends in the state in which it began
 _SHAKES = 8  # a stretch of cycles takes at least so many times the steps of a shake
 _LONGEST_RETURN = 64  # times the steps of a stretch
@@ -67,7 +68,7 @@ class TimeStudy(Study):
 
     def _seldom(self, sources: list[Source], found: Stretches, growth: float) -> list[Source]:
         """The items of the reward that have seldom started or stopped earning."""
-        return [source for source in sources if found.taken[source.rows].sum() * growth < OFTEN]
+        return [source for source in sources if found.taken[source.rows].sum() * growth < _OFTEN]
 
     def _rare(self, sources: list[Source], found: Stretches, growth: float = 1) -> list[Source]:
         """The items of the reward that have hardly earned, though they might."""

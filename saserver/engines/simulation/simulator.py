@@ -113,8 +113,7 @@ class Simulator(Host):
         super().__init__(System(task, literal=True), list(_phases(self._observer)), distance, divisor_items)
         self._items = Items(task, len(self.flat.tables["holders"])) if task.each else None
         self.m.reads_last_rate = isinstance(task.measure, RewardAt)
-        # The symmetry of a pool's slots spares a search most of its states.
-        self._outlook = Outlook(System(replace(task, each=None)) if task.network.pools or task.each else self.system)
+        self._outlook = Outlook(replace(task, each=None))
         if importance:
             self.m.stack_rows = min(_STACK_ROWS, _STACK_WORDS // self.m.size + 2)
             self._stack = np.zeros(self.m.stack_rows * self.m.size, np.int64)
@@ -175,7 +174,7 @@ class Simulator(Host):
         """The same automata with no goal, so that nothing ends a run."""
         task, active = self.system.task, self.system.synchroniser.active
         if not task.each:
-            return System(task)
+            return self._outlook.graph.system
         automata = tuple(each if index in active else still(each) for index, each in enumerate(task.network.automata))
         return System(Task(replace(task.network, automata=automata), Until(TRUE, FALSE), task.adversary), whole=True)
 

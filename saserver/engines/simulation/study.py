@@ -32,10 +32,10 @@ from saserver.native.delays import LONGEST, Floats
 from saserver.native.layout import NEVER
 
 RUNS = 32
-OFTEN = 200  # so many times must a thing have happened before the samples are trusted to show its share
 METHOD = f"{means.METHOD} over independent runs"
 _PILOT_RUNS, _PILOT_STEPS = 16, 256
 _SLOW_DELAYS = 16  # so many of the slowest delay fit in a stretch that has settled
+_MARGIN = 1.05  # the next runs may find that delay a little slower
 _OLDEST = 4  # the oldest clock at the end of any stretch is about so many times as old as such a delay is long
 _MOST_PIECES = 256  # a stretch grows to so many times the length at which it settled
 _SHAKE = 1000  # steps
@@ -112,7 +112,8 @@ class Study(ABC):
             doubt = f": {reason}" if reason else doubt
             yield self._unknown(tally, f"{_NOT_YET}{doubt}.")
             earlier = None if self._doubt(found) else found
-            growth = max(2 if earlier else 4, _SLOW_DELAYS / 2 * 1.01 * slowest / self._length)
+            needed = _SLOW_DELAYS * _MARGIN * slowest / self._length
+            growth = max(2, needed) if earlier else max(4, needed / 2)
             self._lengthen(growth, found)
 
     def _refine(self, tally: Tally[Stretches]) -> Iterator[Estimate]:

@@ -1,6 +1,7 @@
 """The typical item of an `each`, against closed forms and the guaranteed engines."""
 
 import math
+import re
 from random import Random
 
 import numpy as np
@@ -94,6 +95,28 @@ def test_a_state_that_is_entered_as_the_window_opens_counts():
 def test_one_reply_ends_all_the_requests_that_wait(formula, truth):
     result = result_of(f"{POISSON}property p: {formula} [each @request: F @reply]", **{**SURE, "precision": 0.1})
     assert result.precise and contains(result.value, truth)
+
+
+@pytest.mark.parametrize(
+    ("formula", "variance"),
+    [("T=? [{} @reply]", 11), ("P=? [{}<=(log(2)) @reply]", 1.02), ("quantile(0.5) [{} @reply]", 4 * 1.02)],
+)
+def test_an_interval_is_as_wide_as_the_correlation_of_the_items_asks(formula, variance):
+    """The variances are those of the sum over the requests between two replies, for each request.
+
+    Independent items would have 1, 1/4 and 1.
+    """
+    found = figure_of(f"{POISSON}property p: {formula.format('each @request: F')}", **{**SURE, "confidence": 0.99})
+    items = 2 * found.runs * int(re.search(r"of ([\d,]+) items", found.note)[1].replace(",", ""))
+    assert 0.75 < found.error / (2 * 2.7 * math.sqrt(variance / items)) < 1.5
+
+
+def test_late_items_that_no_run_has_met_get_room():
+    text = """
+    initial location s { on rate(1): request -> { 1 - 1e-4: t; 1e-4: s } }
+    location t { -> s }
+    property p: P=? [each @request: F<=0 t]"""
+    assert contains(figure_of(text, **SURE), 1 - 1e-4)
 
 
 def test_a_closed_class_counts_by_its_probability_however_fast_its_items_come():

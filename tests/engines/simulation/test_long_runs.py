@@ -1,6 +1,7 @@
 """Regenerative cycles, ratios from the same runs, and long runs with speeds and real variables."""
 
 import math
+import re
 
 import pytest
 
@@ -48,6 +49,15 @@ def test_cycles_that_are_long_beside_a_stretch_are_weighed_by_their_time():
     property p: S=? [down]"""
     found = figure_of(text, **SURE)
     assert contains(found, 1 / 6) and "regenerative cycles" in found.method
+
+
+@pytest.mark.parametrize("options", [{}, {"runs": 200}], ids=["cycles", "warm-ups"])
+def test_an_interval_is_as_wide_as_the_variance_asks(options):
+    """The share of a time t in one of two states, with rates of 1 between them, has the variance 1 / 4t."""
+    text = "initial location a { on rate(1) -> b }\nlocation b { on rate(1) -> a }\nproperty p: S=? [a]"
+    found = figure_of(text, **{**SURE, "confidence": 0.99, **options})
+    time = 2 * found.runs * float(re.search("stretches of (.*) units", found.note)[1])
+    assert 0.75 < found.error / (2 * 2.7 * math.sqrt(1 / 4 / time)) < (2.5 if options else 1.5)
 
 
 def test_clocks_that_are_never_all_new_leave_no_cycles():

@@ -69,11 +69,12 @@ class Calculator:
         extremes = [running for operand in self.operands for running in operand.extremes]
         if self.why_unbounded or any(running.latest is None for running in extremes):
             return False
-        if all(running.has_fixed_effort and running.is_precise for running in extremes) and extremes:
-            return True
+        # Where `runs`, `depth` or `delta` says how much to do, that is done, and its error does not count.
+        if not all(running.is_precise for running in extremes if running.has_fixed_effort):
+            return False
         share = Fraction(relative_precision(options, any(running.is_sampled for running in extremes)))
         size = max((abs(Fraction(end)) for end in self.bounds if end not in EVERYTHING), default=Fraction(0))
-        return self.error(outer) <= share * size
+        return self.error(lambda it: inner(it) if it.extremes[0].has_fixed_effort else outer(it)) <= share * size
 
     def record(self, records: Mapping[Answer, Value], is_rounded: bool, confidence: float, unit: str | None) -> Value:
         """`records` has those of the operands."""

@@ -10,12 +10,13 @@ from saserver.checking.answers import Answer
 from saserver.checking.calculations import Calculator, Comparator, outer, worth_narrowing
 from saserver.checking.running_bounds import RunningBounds
 from saserver.checking.tolerances import UNKNOWN_THRESHOLD, OperandOptions
-from saserver.checking.verdicts import Atom, atoms, truth
+from saserver.checking.verdicts import Atom, atoms, inner_claims, truth
 from saserver.engines import simulation
 from saserver.model.expressions import ONE, Constant, Expression
 from saserver.model.measures import LongRun, Until
 from saserver.model.properties import Calculation, Claim, Comparison, Extreme, Inequality, Quantity, Query, queries
 from saserver.options import Options
+from saserver.statespace.step.observer import interest
 
 NewBounds = Callable[[Options, Query, Extreme, Fraction | None], RunningBounds]
 
@@ -175,5 +176,7 @@ def _is_roughly_sampled(operand: Answer) -> bool:
 def _divides_rates(part: Calculation) -> bool:
     match part:
         case Calculation("/", (Query(LongRun()) as above, Query(LongRun(reward)) as below)):
-            return bool(reward.items) and above.adversary == below.adversary
+            # The bracket of a nested claim would move the divisor the wrong way.
+            is_nested = inner_claims(*interest(below.measure).expressions)
+            return bool(reward.items) and not is_nested and above.adversary == below.adversary
     return False

@@ -120,6 +120,11 @@ def test_simulated_operands_share_the_risk_and_meet_the_precision_of_the_whole()
     assert value.confidence == 0.99 and [part.confidence for part in result.probabilities] == [0.995] * 2
 
 
+def test_a_given_number_of_runs_is_done_in_full():
+    result = checked(WAIT, "10 + P=? [F won]", engine="simulation", runs=5000, jobs=1)
+    assert result.precise and result.value.runs == 5000
+
+
 def test_a_simulated_quotient_of_rates_comes_from_the_same_runs():
     result = checked(QUEUE, "R{@leave}=? [S] / R{@arrive}=? [S]", engine="simulation", precision=0.002, jobs=1)
     assert result.precise and contains(result.value, 1)

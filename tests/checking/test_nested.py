@@ -100,6 +100,26 @@ def test_an_undecided_number_lies_between_its_cases():
     assert (mean.lower, mean.upper) == pytest.approx((share, 2 * share), rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("window", "states"),
+    [
+        ("<=2", "234"),
+        ("<2", "34"),
+        ("[1.5, 2.5]", "23"),
+        ("[1.5, 1.7]", "3"),
+        (">=2", "012"),
+        (">1", "0123"),
+        ("[0, 0]", "4"),
+    ],
+)
+def test_in_discrete_time_a_state_lasts_up_to_the_next_step(window, states):
+    """The ring passes each of 0..9 for one unit of time. From n, it is at 4 during [4 - n, 5 - n)."""
+    model = "var n: 0..9 = 0\nclock x ~ deterministic(1)\n"
+    model += "initial location ring { set x; on x -> ring do n := mod(n + 1, 10) }"
+    bits = asked(model, f"S=? [P>0.5 [n <= 4 U{window} n = 4] ? 10 * 2^n : 0]").exact
+    assert bits == sum(2 ** int(n) for n in states)
+
+
 def test_an_exact_tie_is_decided():
     assert asked(LINE, "S=? [P>=1/2 [X @up]]").exact == Fraction(4, 5)
     assert asked(LINE, "S=? [P>1/2 [n > 0 U n = 4]]").exact == Fraction(2, 5)

@@ -6,6 +6,7 @@ from fractions import Fraction
 import pytest
 
 from saserver.checking import check
+from saserver.checking.searches import Bisection
 from saserver.context import Context
 from saserver.report import text
 from tests.support import model_of, property_of, result_of
@@ -94,6 +95,23 @@ def test_simulated_values_share_the_risk():
     result = searched("least(K: 100..900, chance > 0.45, step = 100)", engine="simulation", jobs=1)
     assert result.search.left == (500, 500) and not result.guaranteed and result.value.confidence == 0.99
     assert sum(1 - each.figures[0].confidence for each in result.search.tried) <= 0.01
+
+
+def test_simulated_objectives_are_narrowed_until_they_part():
+    result = searched("argmin(K: 100..900, abs(chance - 0.45), step = 200)", engine="simulation", jobs=1)
+    assert result.search.left == (500, 500) and not result.guaranteed and result.precise
+
+
+def test_a_check_that_its_part_of_the_budget_cuts_short_starts_again_with_more(monkeypatch):
+    """Both clocks have expired by 1.5 with 3/4 · 1/2, which the lattice bounds only if it has the work for it."""
+    model = """
+    const K = 1
+    automaton A { clock x ~ uniform(0, 2); initial location a { set x; on x -> b }; location b }
+    automaton B { clock y ~ triangular(0, 1.5, 3); initial location c { set y; on y -> d }; location d }
+    """
+    monkeypatch.setattr(Bisection, "planned_checks", staticmethod(lambda count: 10**5))
+    result = searched("least(K: 370..380, P=? [F<=1.5 b & d] < (K + 0.5) / 1000)", model, engine="lattice")
+    assert result.search.left == (375, 375)
 
 
 def test_the_adversary_reads_each_value():

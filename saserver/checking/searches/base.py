@@ -47,11 +47,12 @@ class Searcher(ABC):
         self._means.context.found(round_down(lower), round_up(upper))
 
     def _finish(self) -> None:
-        """Narrows the figures at the value that was found, as far as a check of them would."""
-        if best := self._best():
-            for part in best.parts:
-                while part.narrow():
-                    pass
+        """Narrows the figures at the value that was found as a check would, for as much work again as it has done."""
+        context, best = self._means.context, self._best()
+        end = 2 * context.work_done
+        for part in best.parts if best else ():
+            while context.work_done < end and part.narrow():
+                pass
 
     def result(self, timed_out: bool) -> Result:
         means, search = self._means, self._means.search

@@ -83,7 +83,7 @@ def by_storm(question: Question) -> tuple[float, float, str]:
     if question.properties:
         model = stormpy.parse_prism_program(question.path)
         wanted = stormpy.parse_properties(question.properties.read_text("utf-8"), model)
-        wanted = [each for each in wanted if each.name == question.name]
+        wanted = [each for each in wanted if each.get_name() == question.name]
     else:
         model, wanted = stormpy.parse_jani_model(question.path, property_filter=[question.name])
     model, wanted = stormpy.instantiate_constants(model, question.settings, wanted)

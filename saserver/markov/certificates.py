@@ -17,9 +17,9 @@ from functools import partial
 import numpy as np
 
 from saserver.markov.elimination import DIGITS
-from saserver.markov.equations import TotalEquations
+from saserver.markov.equations import RateEquations, TotalEquations
 from saserver.markov.factors import Unsolved
-from saserver.markov.iteration import ValueIteration
+from saserver.markov.iteration import SETTLED, Iterated, ValueIteration
 from saserver.markov.linear import Vector
 from saserver.markov.reachability import strong_components
 from saserver.model.properties import Extreme
@@ -31,7 +31,7 @@ _IMPROVEMENTS = 200
 _PLAIN_IMPROVEMENTS = 8
 _ATTEMPTS = 8
 _FEW_NODES = 50  # For these, factorising is as quick as value iteration, and gives more digits.
-_SETTLED = 1e-11  # the relative change at which value iteration stops
+_NARROW = 1e-7  # a relative width that is enough for most questions
 
 # It takes rewards, starting values, a policy and whether to improve on that, and gives values and their policy.
 Optimiser = Callable[[Floats, Floats, Indices, bool], tuple[Vector, Indices]]
@@ -53,12 +53,12 @@ def certified(equations: TotalEquations, start: Floats, policy: Indices, extreme
     on_iterating = equations.arithmetic.on_iterating
     with localcontext(prec=DIGITS), np.errstate(all="ignore"):
         if equations.free > _FEW_NODES and (on_iterating or equations.process.has_choices):
-            iterate = ValueIteration(equations)
-            found = iterate(best * rewards, best * start, policy, True, _SETTLED, np.full(equations.free, TINY))
+            iteration = ValueIteration(equations)
+            found = iteration.values(best * rewards, best * start, policy, True, np.full(equations.free, TINY))
             if equations.process.has_choices:  # Even if it has not converged, its policy spares most improvements.
                 policy = equations.made_proper(policy, found.policy)
             if found.has_converged and on_iterating:
-                bounds = _by_iteration(equations, iterate, best * found.values, policy, best)
+                bounds = _by_iteration(equations, iteration, best * found.values, found.policy, policy, best)
                 if bounds.is_proved:
                     on_iterating()
                     return bounds
@@ -70,18 +70,27 @@ def certified(equations: TotalEquations, start: Floats, policy: Indices, extreme
 
 
 def _by_iteration(
-    equations: TotalEquations, iterate: ValueIteration, values: Floats, policy: Indices, best: int
+    equations: TotalEquations, iteration: ValueIteration, values: Floats, greedy: Indices, proper: Indices, best: int
 ) -> Certified:
     """The slack is as large as the residual that iteration leaves, so the margin needs only a digit or two."""
-    slack = equations.sizes(values) * np.where(iterate.is_cyclic, _SETTLED, EPSILON)[equations.process.owner]
+    slack = equations.sizes(values) * np.where(iteration.is_cyclic, SETTLED, EPSILON)[equations.process.owner]
     allowance = np.minimum.reduceat(slack, equations.process.first_choice[: equations.free]) / 8 + TINY
 
-    def optimal(rewards: Floats, start: Floats, policy: Indices, choosing: bool) -> tuple[Vector, Indices]:
-        if not (found := iterate(rewards, start, policy, choosing, _SETTLED, allowance)).has_converged:
-            raise Unsolved
-        return found.values, found.policy
+    def around(method: Callable[..., Iterated], policy: Indices) -> Certified:
+        def optimal(*given: object) -> tuple[Vector, Indices]:
+            if not (found := method(*given, allowance)).has_converged:
+                raise Unsolved
+            return found.values, found.policy
 
-    return _around(equations, values, policy, best, optimal, slack)
+        return _around(equations, values, policy, best, optimal, slack)
+
+    if isinstance(equations, RateEquations):
+        # Under the greedy policy, each closed class has a rate within these bounds, so it need not be proper.
+        bounds = around(iteration.worst_rates, greedy)
+        lower, upper = bounds.ranges[:, equations.free :]
+        if bounds.is_proved and (upper - lower <= _NARROW * upper).all():
+            return bounds
+    return around(iteration.values, proper)
 
 
 def _around(

@@ -47,11 +47,6 @@ class TotalEquations:
         """Returns for each choice a slack that exceeds the solver's own rounding error."""
         return 32 * self.rounding_noise(margin)
 
-    def blocks(self) -> Indices:
-        """Labels the nodes that have choices, so that each leads only to its own label and to lower ones."""
-        self.monitor.tick(work=50 * len(self.process.targets))
-        return strong_components(self.process.size, self.process.sources, self.process.targets)[: self.free]
-
     def sizes(self, values: Vector) -> Floats:
         """Returns for each choice the size of the terms of its drift."""
         return self.rounding_noise(values) / self.arithmetic.resolution
@@ -98,27 +93,24 @@ class RateEquations(TotalEquations):
 
     def __init__(self, process: Process, component: Indices, arithmetic: Arithmetic, monitor: Monitor) -> None:
         super().__init__(process, arithmetic, monitor)
-        self._component = component
+        self.component = component
         self.unknowns += int(component.max()) + 1
         self.time, spread = centred(process.time)
         self._time_spread = spread + (self.time + spread) * self._roundings
 
     def drift(self, values: Vector) -> tuple[Floats, Floats]:
         centre, radius = super().drift(values)
-        rates = values[self.free :].astype(float)[self._component[self.process.owner]]
+        rates = values[self.free :].astype(float)[self.component[self.process.owner]]
         return centre - self.time * rates, radius + self._time_spread * np.abs(rates)
 
     def least_slack(self, margin: Vector) -> Floats:
         """A reference node's equation collects the rounding of a whole cycle, even if its own terms are all 0."""
-        rates = np.abs(margin[self.free :].astype(float))[self._component[self.process.owner]]
+        rates = np.abs(margin[self.free :].astype(float))[self.component[self.process.owner]]
         return super().least_slack(margin) + 4096 * self.arithmetic.resolution * rates * float(self.time.max())
-
-    def blocks(self) -> Indices:
-        return self._component
 
     def sizes(self, values: Vector) -> Floats:
         """The rate counts for at least the shortest time, so that no size is 0 unless the rate is."""
-        rates = np.abs(values[self.free :])[self._component[self.process.owner]]
+        rates = np.abs(values[self.free :])[self.component[self.process.owner]]
         return super().sizes(values) + rates * np.maximum(self.time, self.time[self.time > 0].min(initial=1))
 
     def _solver(self, policy: Indices) -> Solver:
@@ -130,7 +122,7 @@ class RateEquations(TotalEquations):
         def rates_and_values(rewards: Floats) -> Vector:
             earned = solve(rewards)
             rates = earned[references] / times[references]
-            values = earned - rates[self._component] * times
+            values = earned - rates[self.component] * times
             values[references] *= 0
             return np.concatenate((values, rates))
 
@@ -149,8 +141,8 @@ class RateEquations(TotalEquations):
         return self._best_per_component(mass)
 
     def _best_per_component(self, scores: Floats) -> Indices:
-        order = np.lexsort((-scores, self._component))
-        return order[np.unique(self._component[order], return_index=True)[1]]
+        order = np.lexsort((-scores, self.component))
+        return order[np.unique(self.component[order], return_index=True)[1]]
 
     def _closed_classes(self, policy: Indices) -> Indices:
         """Labels each node with its bottom strongly connected component (BSCC) under the policy, or with -1."""

@@ -83,7 +83,9 @@ def _with_heavy(endings: _Endings, process: Process, components: EndComponents, 
 def _best_ending(process: Process, components: EndComponents, endings: _Endings, solving: Solving) -> Values:
     hull = np.repeat([[endings.rates[0].min()], [endings.rates[1].max()]], process.size, axis=1)
     coarse = Values.within(hull, np.full(process.size, -1))
-    if not np.isfinite(hull).all() or (len(endings.choices) == 1 and not process.has_choices):
+    if len(endings.choices) == 1:  # Every run ends up there, whatever it chooses on its way.
+        return Values.within(hull, endings.policy)
+    if not np.isfinite(hull).all():
         return coarse
     # The choice that represents an ending now earns its rate once and leads to a new absorbing node.
     everything = np.ones(len(process.owner), bool)

@@ -28,13 +28,14 @@ VISIT, PARTNERS, EARNINGS, MISSING, LATEST, FIRST_EDGE, LAST_EDGE = range(7)  # 
 IS_CLOCK, WAIT = 1, 2  # a trigger, which has a VISIT too. WAIT is the piece that leads to a choice among its steps.
 NUMBER, TRIGGER, IS_RULED, DELAY, ARCS = range(5)  # a piece. DELAY is in `times`, and ARCS is a list of programs.
 IS_SETTLED = 1  # a head, which has a NUMBER too
-AT_ONCE, ALONE = -1, -2  # in place of a trigger: a step that takes no time, and the only step of a Markovian event
+AT_ONCE, ALONE = -1, -2  # in place of a trigger: a step that takes no time, and an event that can have no other step
 SHAPE, VIEW, CHOICE, IDLE = range(-4, 0)  # the subjects of keys that are about no instruction or action
 
 # The entries of `s`. First come addresses in `code`, then cells, sizes, and the state of the search.
 GUARDS, VIEWING, RULES, LOCATIONS, FIELDS, CHOOSING, DEADLOCK, RUNNING = range(8)
-CELLS, WIDTH, STATE_MASK, MEMO_MASK, NODE_ROOM, TARGET_ROOM, WORD_ROOM, KEY_ROOM, MOST_NODES = range(8, 17)
-NODES, TARGETS, WORDS, KEYS, QUEUED, DONE, LATER, VISITS, ACTIONS, LENGTH, ENTRY, WORK, SIZE = range(17, 30)
+CELLS, WIDTH, MOST_NODES, MOST_COMBINATIONS = range(8, 12)
+STATE_MASK, MEMO_MASK, NODE_ROOM, TARGET_ROOM, WORD_ROOM, KEY_ROOM = range(12, 18)
+NODES, TARGETS, WORDS, KEYS, QUEUED, DONE, LATER, VISITS, ACTIONS, LENGTH, ENTRY, WORK, SIZE = range(18, 31)
 NOW, HORIZON = 1, 2  # in `times`, whose first entry is 0
 
 BITS = 62  # in a word of a packed state
@@ -159,22 +160,26 @@ def _shape(s: Ints, code: Ints, cells: Ints, key: Ints, found: Ints, memo: Ints,
         action = found[index]
         if code[action + MISSING]:
             continue
-        edge, count = code[action + FIRST_EDGE], 0
-        while edge:
-            count += 1
-            key[count], edge = edge, code[edge + Z]
-        key[0], s[LENGTH] = count, count + 1
-        for place in range(1, count + 1):
-            reason = _run(code[key[place] + OTHER], s, code, cells, key, found, memo, words, states)
-            if reason:
-                return reason
-        offer = _answer(action, code[action + EARNINGS], s, code, cells, key, found, memo, words, states)
-        if offer < 0:
-            return offer
-        for place in range(offer + 1, offer + 1 + code[offer]):
-            found[end] = code[place]
-            is_instant |= code[code[place] + TRIGGER] == AT_ONCE
-            end += 1
+        if _combinations(code[action + FIRST_EDGE], code) > s[MOST_COMBINATIONS]:
+            return FAULT
+        count = _combination(code[action + FIRST_EDGE], 0, code, key)
+        while count:
+            key[0], s[LENGTH] = count, count + 1
+            for place in range(1, count + 1):
+                if code[key[place] + OTHER]:
+                    reason = _run(code[key[place] + OTHER], s, code, cells, key, found, memo, words, states)
+                    if reason:
+                        return reason
+            offer = _answer(action, code[action + EARNINGS], s, code, cells, key, found, memo, words, states)
+            if offer < 0:
+                return offer
+            for place in range(offer + 1, offer + 1 + code[offer]):
+                found[end] = code[place]
+                is_instant |= code[code[place] + TRIGGER] == AT_ONCE
+                end += 1
+            while count and not _has_rival(key[count], code):
+                count -= 1
+            count = _combination(code[key[count] + Z], count - 1, code, key) if count else 0
     cells[s[DEADLOCK]], s[LENGTH] = 0 if end > first else 1, 0
     head = _answer(VIEW, s[VIEWING], s, code, cells, key, found, memo, words, states)
     if head < 0:
@@ -189,6 +194,31 @@ def _shape(s: Ints, code: Ints, cells: Ints, key: Ints, found: Ints, memo: Ints,
         return rows
     key[0], s[LENGTH] = head, rows + 1
     return _entry(SHAPE, 0, s, key, memo, words)
+
+
+def _has_rival(edge: int, code: Ints) -> bool:
+    """Tells whether the action's next ready edge is of the same partner."""
+    return bool(code[edge + Z] and code[code[edge + Z] + Y] == code[edge + Y] >= 0)
+
+
+def _combinations(edge: int, code: Ints) -> float:
+    """Counts the ways to take one ready edge of each partner."""
+    ways, rivals = 1.0, 1
+    while edge:
+        ways, rivals = (ways, rivals + 1) if _has_rival(edge, code) else (ways * rivals, 1)
+        edge = code[edge + Z]
+    return ways
+
+
+def _combination(edge: int, count: int, code: Ints, key: Ints) -> int:
+    """Adds to the `count` edges in `key` this one, each later partner's first, and those of listeners."""
+    while edge:
+        count += 1
+        key[count] = edge
+        while _has_rival(edge, code):
+            edge = code[edge + Z]
+        edge = code[edge + Z]
+    return count
 
 
 def _race(
@@ -258,7 +288,7 @@ def _answer(
     states: Ints,
 ) -> int:  # fmt: skip
     """Completes the key by the program `at`, and returns its answer."""
-    reason = _run(at, s, code, cells, key, found, memo, words, states)
+    reason = _run(at, s, code, cells, key, found, memo, words, states) if at else 0
     if reason:
         return reason
     end = _entry(subject, 0, s, key, memo, words)

@@ -14,17 +14,18 @@ def mix(
 ) -> int:  # fmt: skip
     """Takes `count` jumps from the first `size` values of `whole`, and adds the values after each to `total`.
 
-    The first `size` rows of the matrix are the jump, which is taken with the probability `share`. Before it, the column
-    of each choice gets the best of its rows from `low` up to `high`: the greatest if `sign` is 1, and the least if -1.
+    The first `size` rows of the matrix are the jump, which is taken with the probability `share`. Before it, each
+    choice takes the best of its rows from `low` up to `high`: the greatest if `sign` is 1, and the least if it is -1.
+    `columns` has the place of the value of each row of the jump, and then of each choice.
     """
     for jump in range(count):
         for choice in range(choices):
             best = _row(low[choice], first, targets, entries, whole)
             for row in range(low[choice] + 1, high[choice]):
                 best = sign * max(sign * best, sign * _row(row, first, targets, entries, whole))
-            whole[columns[choice]] = best
+            whole[columns[size + choice]] = best
         for row in range(size):
-            earlier[row] = _row(row, first, targets, entries, whole)
+            earlier[columns[row]] = _row(row, first, targets, entries, whole)
         weight = weights[jump] if weights[jump] > 1e-305 else 0.0
         for row in range(size):
             whole[row] = share * earlier[row] + (1 - share) * whole[row]

@@ -1,6 +1,6 @@
 """Shared actions that can never happen, by reachability in the untimed abstraction."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -14,6 +14,7 @@ from saserver.statespace.task import Task
 from saserver.statespace.untimed import TooLarge, UntimedAbstraction, breadth_first
 
 _MOST_WORK = 60_000  # a limit on the number of steps multiplied by the number of automata
+_FEW_STEPS = 20
 
 
 @dataclass
@@ -21,7 +22,8 @@ class _Knowledge:
     """What is known of a network. It only spares work: the warnings are the same whatever has been explored before."""
 
     happening: set[str] = field(default_factory=set)
-    states: int = 0  # There are at least so many.
+    steps: int = 0  # A search of all states takes at least so many.
+    explore: Callable[[int], None] | None = None  # It witnesses the whole network quickly, up to so many states.
     warnings: list[Diagnostic] | None = None
 
 
@@ -31,26 +33,31 @@ def _knowledge(network: Network, identity: int) -> _Knowledge:
     return _Knowledge()
 
 
-def witness(network: Network, actions: Iterable[str], states: int) -> None:
-    """Notes actions that an explorer saw happen, and how many distinct states it met."""
+def witness(network: Network, actions: Iterable[str], steps: int, explore: Callable[[int], None] | None = None) -> None:
+    """Notes the actions that an explorer saw happen, and how many distinct steps it took."""
     known = _knowledge(network, id(network))
     known.happening.update(actions)
-    known.states = max(known.states, states)
+    known.steps, known.explore = max(known.steps, steps), explore or known.explore
 
 
 def blocked_actions(network: Network) -> list[Diagnostic]:
     """Returns a warning for each shared action that is certain never to happen."""
-    known = _knowledge(network, id(network))
+    if len(network.automata) < 2:
+        return []
+    known, most_steps = _knowledge(network, id(network)), _MOST_WORK // len(network.automata)
+    if known.warnings is None and known.explore and known.steps <= most_steps:
+        known.warnings = _searched(network, known.happening, min(most_steps, _FEW_STEPS))
+        if known.warnings is None:
+            known.explore(most_steps + 1)
     if known.warnings is None:
-        # A warning needs a search of all states, which takes a step for each but the first.
-        is_in_vain = len(network.automata) < 2 or (known.states - 1) * len(network.automata) > _MOST_WORK
-        known.warnings = [] if is_in_vain else _searched(network, known.happening)
+        known.warnings = (known.steps <= most_steps and _searched(network, known.happening, most_steps)) or []
     return list(known.warnings)
 
 
-def _searched(network: Network, happening: set[str]) -> list[Diagnostic]:
+def _searched(network: Network, happening: set[str], most_steps: int) -> list[Diagnostic] | None:
+    """Returns None if the search does not finish."""
     system = System(Task(network, Until(TRUE, FALSE)), whole=True)
-    untimed = UntimedAbstraction(system, Monitor(), _MOST_WORK / len(network.automata))
+    untimed = UntimedAbstraction(system, Monitor(), most_steps)
     partners = system.synchroniser.partners
     most_ready = {action: set[int]() for action in partners if len(partners[action]) > 1 and action not in happening}
     if not most_ready:
@@ -68,7 +75,7 @@ def _searched(network: Network, happening: set[str]) -> list[Diagnostic]:
                     ever_ready[action].update(ready)
                     most_ready[action] = max(most_ready[action], partners[action].intersection(ready), key=len)
     except (TooLarge, ModelError):
-        return []
+        return None
     return [_blocked(network, a, partners[a], ready, ever_ready[a]) for a, ready in most_ready.items()]
 
 

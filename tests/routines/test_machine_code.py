@@ -37,15 +37,15 @@ def test_python_and_machine_code_give_the_same_bits(law, query, monkeypatch):
         return figure_of(MODEL.format(law=law, query=query), engine="matrix", precision=1e-3)
 
     compiled = figure(-1)
-    monkeypatch.setattr(machine_code, "_engines", {})
-    monkeypatch.setattr(machine_code, "_stored", lambda _: None)
+    monkeypatch.setattr(machine_code, "_engine", None)
+    monkeypatch.setattr(machine_code, "_paths", list)
     monkeypatch.setattr(machine_code, "_MOST_SECONDS_IN_PYTHON", math.inf)
     assert figure(math.inf) == compiled
     assert exploring.explore._compiled is None
 
 
 def test_stored_code_runs_without_numba():
-    machine_code._engine("exploring")
+    machine_code.engine()
     text = MODEL.format(law="exponential(1)", query="Smax=? [a = 7]")
     script = f"import sys; from tests.support import *; figure_of({text!r})"
     script += "; print({'numba', 'llvmlite'} & {*sys.modules})"
@@ -53,9 +53,9 @@ def test_stored_code_runs_without_numba():
 
 
 def test_a_damaged_file_is_not_loaded(tmp_path, monkeypatch):
-    machine_code._engine("graphs")
-    whole = next(path for path in machine_code._paths("graphs") if path.exists()).read_bytes()
-    monkeypatch.setattr(machine_code, "_paths", lambda _: [tmp_path / "graphs.o"])
+    machine_code.engine()
+    whole = next(path for path in machine_code._paths() if path.exists()).read_bytes()
+    monkeypatch.setattr(machine_code, "_paths", lambda: [tmp_path / "routines.o"])
     for data, is_loaded in ((whole, True), (whole[:-1], False), (b"", False)):
-        (tmp_path / "graphs.o").write_bytes(data)
-        assert bool(machine_code._stored.__wrapped__("graphs")) == is_loaded
+        (tmp_path / "routines.o").write_bytes(data)
+        assert bool(machine_code._stored()) == is_loaded

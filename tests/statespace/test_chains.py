@@ -124,6 +124,18 @@ def test_what_is_a_chain(edges, ending):
     assert compared(text) == ending
 
 
+@pytest.mark.parametrize("under", ["", "under uniform"])
+@pytest.mark.parametrize("rate", ["", "on rate(1 + b)"])
+def test_partners_and_listeners_join_in_every_way(rate, under):
+    text = f"""var a, b, c, d: 0..2 = 0
+        automaton A {{ initial location s {{ on rate(1): go -> s do a := 1; on rate(2) when b>0: go -> s do a := 2 }} }}
+        automaton C {{ initial location s {{ when a > 0: go? -> s do c := 1; when a = 2: go? -> s do c := 2 }} }}
+        automaton B {{ initial location s {{ {rate} when c < 2: go -> s do b := 1; when a > 0: go -> s do b := 0 }} }}
+        automaton D {{ initial location s {{ go -> s do d := a; when d < 2: go -> {{ 1/3: s do d := 2; 2/3: s }} }} }}
+        property p: S=? [a + b + c + d = 4] {under}"""
+    assert compared(text) == "graph"
+
+
 def test_the_cut_at_the_time_bound_follows_the_earliest_arrivals():
     text = """var n: 0..999 = 0; clock short ~ deterministic(1); clock long ~ deterministic(3.5)
         initial location fork { -> { 1/3: slow; 1/3: quick; 1/3: chance } }

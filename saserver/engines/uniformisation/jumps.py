@@ -20,6 +20,7 @@ from saserver.statespace.graph.race_graph import RaceGraph
 
 _MOST_LEVELS = 1000
 _WORK_BETWEEN_TICKS = 1_500_000
+_ROWS_SORTED_TOGETHER = 1024
 
 
 class TimePhase(NamedTuple):
@@ -99,10 +100,11 @@ class Jumps:
 
     @cached_property
     def _arrays(self) -> tuple[Indices, Indices, Indices, Indices, Floats]:
-        """The choices' columns and first rows, and one matrix with the rows of a jump and then those of each level."""
-        whole = vstack([self.matrix, *(level.matrix for level in self._levels)], "csr") if self._levels else self.matrix
+        """The arguments of `mix`. Rows of equal length come together, so that the processor can foresee their ends."""
+        order = np.lexsort((np.diff(self.matrix.indptr), np.arange(self.size) // _ROWS_SORTED_TOGETHER))
+        whole = vstack([self.matrix[order], *(level.matrix for level in self._levels)], "csr")
         starts = self.size + offsets(np.array([level.matrix.shape[0] for level in self._levels], np.int64))
-        columns = np.concatenate([starts[:0], *(level.columns for level in self._levels)])
+        columns = np.concatenate([order, *(level.columns for level in self._levels)])
         first = np.concatenate([*(it.first + at for it, at in zip(self._levels, starts, strict=False)), starts[-1:]])
         return columns, first, whole.indptr.astype(np.int64), whole.indices.astype(np.int64), whole.data
 
@@ -118,7 +120,7 @@ class Jumps:
             high = low + 1
         whole, earlier, total = np.ones(self.matrix.shape[1]), np.empty(self.size), weights[0] * values
         whole[: self.size], count = values, _WORK_BETWEEN_TICKS // self.work + 1
-        choices = len(columns), columns, low, high, 1.0 if self.extreme == "max" else -1.0
+        choices = len(low), columns, low, high, 1.0 if self.extreme == "max" else -1.0
         for start in range(1, len(weights), count):
             part = weights[start : start + count]
             self.context.tick(work=(work := 20_000 + self.work * len(part)))

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ import numpy as np
 from saserver.context import Context
 from saserver.diagnostics import NOWHERE, ModelError, diagnostic, error
 from saserver.garbage import without_garbage_collection
+from saserver.model.automata import Network
+from saserver.model.expressions import FALSE, TRUE
+from saserver.model.measures import Until
 from saserver.monitor import Monitor, OutOfWork
 from saserver.numerics.rounding import round_up
 from saserver.options import Options
@@ -113,9 +117,28 @@ def _unreduced(
     monitor.tick(work=_WORK_PER_NODE * len(graph))
     if cycle := zeno_cycle(graph):
         raise _zeno_fault(system, explorer, cycle)
-    pieces = (graph.table.pieces[number] for number in np.flatnonzero(np.bincount(graph.table.piece_of)).tolist())
-    witness(system.network, (it for piece in pieces for it in piece.row.label.split(" or ")), explorer.distinct_states)
+    _witness(system.network, graph, explorer)
     return graph, explorer.latest
+
+
+def _witness(network: Network, graph: RaceGraph, explorer: Search) -> None:
+    """Spares the search for blocked actions what the explorer has seen."""
+    pieces = (graph.table.pieces[number] for number in np.flatnonzero(np.bincount(graph.table.piece_of)).tolist())
+    actions = (action for piece in pieces for action in piece.row.label.split(" or "))
+    if isinstance(explorer, ChainExplorer):
+        witness(network, actions, explorer.steps, partial(_witness_whole, network))
+    else:
+        witness(network, actions, 0)
+
+
+def _witness_whole(network: Network, most_states: int) -> None:
+    system, monitor = System(Task(network, Until(TRUE, FALSE)), whole=True), Monitor()
+    with suppress(NoChain, ModelError), without_garbage_collection():
+        explorer = ChainExplorer(Templates(system, True, monitor), Options(max_states=2 * most_states), monitor)
+        try:
+            _witness(network, explorer.explore(math.inf).graph(), explorer)
+        except TooManyStates:
+            witness(network, (), explorer.steps)
 
 
 def _explored(templates: Templates, until: float, options: Options, monitor: Monitor, may_compile: bool) -> Search:

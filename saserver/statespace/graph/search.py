@@ -68,11 +68,6 @@ class Search(ABC):
     def state(self) -> Callable[[int], State]:
         """Gives a node's state. The graph keeps this function, so it holds nothing else of the search."""
 
-    @property
-    def distinct_states(self) -> int:
-        """A lower bound on the number of nodes that differ in their locations or variables."""
-        return 0
-
     @abstractmethod
     def _found(self) -> Found: ...
 

@@ -21,6 +21,7 @@ from saserver.statespace.graph.search import BEYOND_HORIZON, BYTES_PER_BRANCH, W
 from saserver.statespace.graph.shape_table import ShapeTable
 from saserver.statespace.graph.templates import SurvivingClocks, Templates
 from saserver.statespace.step.state import State
+from saserver.statespace.step.steps import MOST_COMBINATIONS
 
 _FIRST_ROOM = 2**10
 _WORD = 8  # in bytes
@@ -50,7 +51,7 @@ class ChainExplorer(Search):
             "q", [*addresses, offers.choosing, cells.deadlock, cells.running, len(cells.fields), cells.width]
         )
         _reserve(self._s, ex.SIZE)
-        self._s[ex.MOST_NODES] = min(options.max_states, ex.HALF)
+        self._s[ex.MOST_NODES], self._s[ex.MOST_COMBINATIONS] = min(options.max_states, ex.HALF), MOST_COMBINATIONS
         self._key, self._lists, self._memo, self._words, self._slots, self._targets = (array("q") for _ in range(6))
         self._shape_of, self._first_target, self._parent, self._queue, self._later = (array("q") for _ in range(5))
         self._states, self._earliest = array("q", cells.packed(system.start.target)), array("d")
@@ -86,10 +87,12 @@ class ChainExplorer(Search):
         return lambda node: cells.unpacked(states[node * cells.width : (node + 1) * cells.width])
 
     @property
-    def distinct_states(self) -> int:
-        if len(self._offers.cells.actions) > 1:
+    def steps(self) -> int:
+        """A lower bound on the number of distinct steps of the model that the search has taken."""
+        adversary = self._system.task.adversary
+        if len(self._offers.cells.actions) > 1 or (adversary and adversary.rules):  # Those can repeat a step.
             return 0
-        return self._s[ex.NODES] // (2 if self._offers.has_triggers else 1)
+        return self._s[ex.TARGETS] // (2 if self._offers.has_triggers else 1)
 
     def _found(self) -> Found:
         count, words, code = self._s[ex.NODES], _view(self._words), np.array(self._offers.programs.code)

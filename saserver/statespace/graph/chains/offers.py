@@ -1,7 +1,7 @@
 """Writes the programs of a chain's edges, and answers the search's questions from `System`.
 
-The search asks which pieces an action's ready edges offer, what the measure sees, and which options the reductions and
-the adversary leave. Each key holds all that `System` reads for the answer, so one answer serves every state with it.
+The search asks which pieces some ready edges offer together, what the measure sees, and which options the reductions
+and the adversary leave. A key holds all that `System` reads for the answer, so one answer serves every state with it.
 """
 
 from array import array
@@ -29,7 +29,7 @@ from saserver.statespace.step.edges import PreparedEdge
 from saserver.statespace.step.effects import Effect
 from saserver.statespace.step.observer import interest
 from saserver.statespace.step.state import State
-from saserver.statespace.step.steps import Event, Ready, Transition
+from saserver.statespace.step.steps import Event, Ready, Step, Transition
 from saserver.statespace.step.system import System
 
 _SILENT = Row("", (CERTAIN,))
@@ -60,6 +60,7 @@ class Offers:
         self._actions: dict[str, int] = {}
         self._edges: dict[int, tuple[int, int, Edge]] = {}  # by instruction, with the automaton and its location
         self._parts: dict[int, PreparedEdge] = {}
+        self._events: dict[Event, _Timing] = {}
         self._arcs: dict[object, int] = {}
         self._heads: dict[object, int] = {}
         live = system.synchroniser.live
@@ -159,29 +160,23 @@ class Offers:
         ready: Ready = {}
         for part in map(self._part, key[1 : 1 + key[0]]):
             ready.setdefault(part.edge.action or part, {}).setdefault(part.automaton, []).append(part)
-        ways = [
-            (transition, step)
+        pieces = [
+            self._of_step(state, transition, step)
             for transition in system.synchroniser.transitions(state, ready)
             for step in steps.enabled_steps([transition], transition.waits_for, transition.event)
         ]
-        events = [transition.event for transition, _ in ways if transition.event]
-        by_rate = {event: self._event(event, events.count(event) > 1) for event in dict.fromkeys(events)}
-        pieces = []
-        for transition, step in ways:
-            timing = by_rate[transition.event] if transition.event else _Timing(ex.AT_ONCE)
-            timing = self._clocks[min(transition.waits_for)] if transition.waits_for else timing
-            try:
-                if len(transition.waits_for) + bool(transition.event) > 1:
-                    raise NoChain
-                if transition.event and not limits.is_sized(transition.event.rate):
-                    raise NoChain
-                piece = self._of_effects(timing, system.effects(system.expire(state, timing.expired), step))
-            except (NoChain, ModelError):  # That matters only where the step is taken.
-                piece = self._piece(timing._replace(piece=Piece(_SILENT)), _SILENT, [self.programs.failure])
-            is_ruled = system.task.adversary is not None or system.may_go_first(step)
-            self.programs.code[piece + ex.IS_RULED], self._origins[piece] = is_ruled, (timing, transition)
-            pieces.append(piece)
         return self.programs.record(len(pieces), *pieces)
+
+    def _of_step(self, state: State, transition: Transition, step: Step) -> int:
+        system, timing = self._system, _Timing(ex.ALONE)
+        try:
+            timing = self._timing(transition)
+            piece = self._of_effects(timing, system.effects(system.expire(state, timing.expired), step))
+        except (NoChain, ModelError):  # That matters only where the step is taken.
+            piece = self._piece(timing, _SILENT, [self.programs.failure])
+        self.programs.code[piece + ex.IS_RULED] = system.task.adversary is not None or system.may_go_first(step)
+        self._origins[piece] = timing, transition
+        return piece
 
     def _part(self, at: int) -> PreparedEdge:
         if at not in self._parts:
@@ -190,9 +185,18 @@ class Offers:
             self._parts[at] = self._system.synchroniser.prepared(automaton, location, unguarded)
         return self._parts[at]
 
-    def _event(self, event: Event, has_choice: bool) -> _Timing:
+    def _timing(self, transition: Transition) -> _Timing:
+        clocks, event = transition.waits_for, transition.event
+        if len(clocks) + bool(event) > 1 or (event and not limits.is_sized(event.rate)):
+            raise NoChain
+        if event is None:
+            return self._clocks[min(clocks)] if clocks else _Timing(ex.AT_ONCE)
+        if event in self._events:
+            return self._events[event]
         timing = _Timing(ex.ALONE, Piece(_SILENT, Fraction(event.rate), event.label), event=event)
-        return self._triggered(timing) if has_choice else timing
+        if len(event.parts) < len(transition.parts) or transition.listeners:  # Those may join it in several ways.
+            timing = self._events[event] = self._triggered(timing)
+        return timing
 
     def _transitions(self, key: list[int]) -> list[Transition]:
         return list({id(it): it for _, it in map(self._origins.__getitem__, key[1 : 1 + key[0]])}.values())

@@ -60,7 +60,7 @@ def frames_out_of_sync(held, streams=500, frames=2000):
 
 
 def queue(servers, streams=500, requests=3000):
-    """Returns the share that is turned away, and of the others the mean wait and the share that wait at most 100."""
+    """Returns the share that is turned away, and of the others the mean wait and the share that wait at most 150."""
     random, rows, now = np.random.default_rng(0), np.arange(streams), np.zeros(streams)
     free, leaving, waits = np.zeros((streams, servers)), np.zeros((streams, 12)), []
     for work in lognormal(41.7, 28.4).rvs((requests, streams), random):
@@ -75,7 +75,7 @@ def queue(servers, streams=500, requests=3000):
     return (
         across(1 - let_in / len(waits)),
         across(np.nanmean(waits, axis=0)),
-        across((waits <= 100).sum(axis=0) / let_in),
+        across((waits <= 150).sum(axis=0) / let_in),
     )
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from fractions import Fraction
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +12,13 @@ from scipy import integrate, stats
 
 from saserver.checking import check
 from saserver.loading import Source
+from tests import case_study_references as references
 from tests.support import EXAMPLES, contains
-
-RUNS = 400_000
 
 
 class Reference(NamedTuple):
     value: float
     slack: float = 1e-9
-
-
-def share_of(hits):
-    return Reference(hits.mean(), 4 * stats.sem(hits))
 
 
 def queue_is_full(K):
@@ -35,32 +31,6 @@ def queue_is_full(K):
         chain[length, -1] += 1 - chain[length].sum()
     empty = np.linalg.matrix_power(chain, 2**12)[0, 0]
     return Reference(1 - 1 / (empty + 3 / 4))
-
-
-def stream_stalls(prebuffer):
-    random = np.random.default_rng(0)
-    frames, arrival, stalled = np.zeros(RUNS, int), random.uniform(20, 60, RUNS), np.zeros(RUNS, bool)
-    for due in range(prebuffer, 1001, 40):
-        while len(come := np.flatnonzero(arrival < due)):
-            frames[come] = np.minimum(frames[come] + 1, 8)
-            arrival[come] += random.uniform(20, 60, len(come))
-        stalled |= frames == 0
-        frames -= 1
-    return share_of(stalled)
-
-
-def streams_drift(controlled):
-    random, runs = np.random.default_rng(0), RUNS // 4
-    sound, picture = random.uniform(30, 50, runs), random.uniform(20, 60, runs)
-    now, lead = np.zeros(runs), np.zeros(runs, int)
-    while (going := (abs(lead) < 3) & (now <= 1000)).any():
-        shown = np.where(controlled & (lead >= 1), np.inf, np.maximum(picture, now))
-        shows, sounds = going & (shown < sound), going & (shown >= sound)
-        now = np.where(going, np.minimum(shown, sound), now)
-        lead += shows.astype(int) - sounds
-        picture = np.where(shows, now + random.uniform(20, 60, runs), picture)
-        sound = np.where(sounds, now + random.uniform(30, 50, runs), sound)
-    return share_of(now <= 1000)
 
 
 def plant_is_up(pumps):
@@ -84,8 +54,6 @@ def election_takes(fast):
 
 ANSWERS = [
     ("finite-queue", "full", "K", queue_is_full, {6: "1.51%", 7: "0.87%"}),
-    ("jitter-buffer", "stalls", "prebuffer", stream_stalls, {160: "1.99%", 180: "0.55%"}),
-    ("lip-sync", "drifts", "controlled", streams_drift, {False: "35.3%", True: "16.9%"}),
     ("redundant-pumps", "availability", "pumps", plant_is_up, {1: "94.66%", 2: "99.97%"}),
     ("retransmission", "in_time", "patience", reply_is_in_time, {25: "80.93%", 40: "99.53%", 100: "98.17%"}),
     ("root-contention", "mean_time", "fast", election_takes, {Fraction(1, 2): "3582", Fraction(14, 25): "3528"}),
@@ -111,3 +79,34 @@ def test_the_answer_is_true(name, asked, constant, reference, quoted):
 def test_the_best_values_are_the_best_of_their_sweeps():
     assert max(range(25, 101, 5), key=reply_is_in_time) == 40
     assert min(range(40, 71, 2), key=lambda percent: election_takes(percent / 100)) == 56
+
+
+adaptive_call, queue = cache(references.adaptive_call), cache(references.queue)
+SIMULATED = [
+    ("voip-playout", "on_time", {"playout": 120}, lambda: references.frames_on_time(120), "98.6%"),
+    ("adaptive-playout", "lost", {}, lambda: adaptive_call(6)[0], "0.7%"),
+    ("adaptive-playout", "delay", {}, lambda: adaptive_call(6)[1], "115 ms"),
+    ("lip-sync", "out_of_sync", {}, lambda: references.frames_out_of_sync(0), "16.6%"),
+    ("waiting-time", "prompt", {}, lambda: queue(1)[2], "67%"),
+    ("waiting-time", "mean_wait", {}, lambda: queue(1)[1], None),
+    ("waiting-time", "blocking", {}, lambda: queue(1)[0], None),
+    ("raft", "in_time", {"spread": 50}, lambda: references.elections_in_time(50, 3000), "93%"),
+    ("pre-emption", "in_time", {"interrupts": 150}, lambda: references.jobs_in_time(150), "98.4%"),
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "asked", "constants", "reference", "quoted"), SIMULATED, ids=[f"{a[0]}-{a[1]}" for a in SIMULATED]
+)
+def test_streams_and_queues_agree_with_their_references(name, asked, constants, reference, quoted):
+    """Those that quote no figure here must be guaranteed."""
+    text = (path := EXAMPLES / f"{name}.sa").read_text("utf-8")
+    model, (checked,) = Source(text, path, constants).select([asked]).sound()
+    (truth, slack), options = reference(), {"timeout": 600, "jobs": 1}
+    if quoted:
+        options |= {"engine": "simulation", "precision": 0.05 if "ms" in quoted else min(truth, 1 - truth) / 2}
+        assert quoted in text and float(quoted.rstrip("% ms")) == pytest.approx(
+            truth * (100 if "%" in quoted else 1), 0.01
+        )
+    result = check(model, checked, options)
+    assert result.precise and result.guaranteed != bool(quoted) and contains(result.figures[0], truth, slack)

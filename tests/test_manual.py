@@ -5,6 +5,7 @@ import shlex
 import shutil
 
 import pytest
+from scipy import stats
 
 from saserver.cli import main
 from saserver.distributions.families import FAMILIES
@@ -12,7 +13,7 @@ from tests.distributions.laws import law
 from tests.support import EXAMPLES, ROOT, figure_of, result_of
 
 PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
-TUTORIAL = re.search(r"(?s)```sa\n(.*?)```", PAGES[ROOT / "docs" / "tutorial.md"])[1]
+TUTORIAL, STREAM = re.findall(r"(?s)```sa\n(.*?)```", PAGES[ROOT / "docs" / "tutorial.md"])
 
 
 def anchors(text):
@@ -87,6 +88,7 @@ def test_links():
 def test_commands(page, tmp_path, monkeypatch):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     (tmp_path / "request.sa").write_text(TUTORIAL)
+    (tmp_path / "stream.sa").write_text(STREAM)
     monkeypatch.chdir(tmp_path)
     for words in commands(PAGES[page]):
         assert main(words) in (0, 1), words
@@ -96,6 +98,10 @@ def test_the_tutorial_has_the_figures_that_it_quotes():
     assert result_of(TUTORIAL, "in_time").verdict == "violated"
     assert round(figure_of(TUTORIAL, "chance").lower, 5) == 0.98975
     assert round(figure_of(TUTORIAL, "latency").lower, 1) == 158.9
+    on_time = stats.gamma(4, loc=25, scale=8).cdf
+    assert round(on_time(100), 3) == 0.984 and on_time(110) > 0.99
+    found = result_of(STREAM, "enough", jobs=1).value
+    assert (found.lower, found.upper, found.guaranteed) == (110, 110, False)
 
 
 def test_each_family_has_a_valid_example():

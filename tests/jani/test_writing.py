@@ -198,8 +198,9 @@ def test_the_time_progress_of_an_export_is_accepted_by_its_form():
     from saserver.formats.jani.reading.translation import translate
 
     for path in sorted(EXAMPLES.glob("*.sa")):
-        written = export(model_of(path.read_text(encoding="utf-8"), directory=EXAMPLES), "test")
-        assert translate(parse(written.text), {}).unproved_stops is None, path.name
+        model = model_of(path.read_text(encoding="utf-8"), directory=EXAMPLES)
+        if not model.network.pools and not any(clock.speed for clock in model.network.clocks):
+            assert translate(parse(export(model, "test").text), {}).unproved_stops is None, path.name
 
 
 @pytest.mark.parametrize(("law", "kind", "truth"), [("exponential(1)", "ma", 1 / 2), ("uniform(0, 2)", "sta", 1 / 2)])

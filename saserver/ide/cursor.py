@@ -109,7 +109,7 @@ def _statement_so_far(analysis: Analysis, statements: tuple[Node, ...], offset: 
     if ";" in gap or (statement.child("body") and statement.span[2:] <= position):
         return []
     try:
-        found = list(separated(f"{text} {_WORD_BEING_TYPED}"))[:-1]
+        found = list(separated(f"{text} {_WORD_BEING_TYPED}", analysis.tree.has_unit))[:-1]
     except ModelError:
         return []
     if found and found[-1].kind != "stray":  # A stray token is an unclosed string, which has absorbed the added word.
@@ -121,7 +121,7 @@ def _statement_so_far(analysis: Analysis, statements: tuple[Node, ...], offset: 
 
 def token_at(analysis: Analysis, line: int, column: int) -> tuple[Token, Token | None] | None:
     """Returns the token that touches the position, and the next token on its line."""
-    found = list(tokens(analysis.tree.source.line(line)))
+    found = list(tokens(analysis.tree.source.line(line), analysis.tree.has_unit))
     for at in reversed(range(len(found))):
         if touches(found[at].span, 1, column):
             token = found[at]._replace(span=found[at].span._replace(line=line, end_line=line))

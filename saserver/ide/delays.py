@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from saserver.distributions import Distribution
 from saserver.distributions.base import Time
+from saserver.distributions.composition import rescaled
 from saserver.distributions.enclosed import Enclosed
+from saserver.model import units
 from saserver.model.arithmetic import show
 from saserver.numerics.libraries import np
 
@@ -26,6 +28,15 @@ _MOST_PARTS = 6
 
 def approximately(number: float) -> str:
     return "∞" if number == math.inf else f"{number:.6g}"
+
+
+def in_readable_unit(law: Distribution, unit: str | None) -> tuple[Distribution, str]:
+    """Returns the law in the unit that suits its median, and what to write after a time."""
+    if unit is None:
+        return law, ""
+    assert isinstance(law, Enclosed)
+    shown = units.readable(law.quantile(0.5), unit)
+    return rescaled(law, units.factor(unit, shown)), f" {shown}"
 
 
 def support(law: Distribution) -> str:

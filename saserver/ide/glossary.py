@@ -1,8 +1,9 @@
 """What the language's own words mean, in Markdown."""
 
 KEYWORDS = {
-    "const": "A named value, such as `const K = 10`. `--const K=20` overrides it.",
-    "var": "A part of the state: `var n: 0..K = 0` or `var busy: bool = false`. Leaving its range is an error.",
+    "const": "A named value, such as `const K = 10`, which `--const K=20` overrides, or `const a[1..2] = [3, 4]`.",
+    "var": "A part of the state: `var n: 0..K = 0`, `var busy: bool`, `var sent: real`, or an array "
+    "`var q[1..N]: 0..K`. Leaving its range is an error.",
     "formula": "A name for an expression, which may read the state: `formula full = n = K`.",
     "clock": "A random delay. It is sampled when it is set, counts down, and stays expired until it is set again.",
     "shifted": "Adds this time to every value of the distribution.",
@@ -19,7 +20,7 @@ KEYWORDS = {
     "on": "Before an edge: it waits until all these clocks have expired. After a distribution: its values must lie "
     "in this interval.",
     "when": "A guard: this applies only while the condition holds.",
-    "do": "Updates of variables. They all read the state before the step, and happen at once.",
+    "do": "Updates of variables, and spawns. They all read the state before the step, and happen at once.",
     "stay": "Remains in the location without entering it again, so its clocks run on.",
     "in": "The rule applies only in this location.",
     "after": "The rule applies only if these were the latest locations before this one, oldest first.",
@@ -42,22 +43,45 @@ KEYWORDS = {
     "~": "The clock's values are drawn from this distribution.",
     "->": "The edge leads here. In braces, it leads to one of several places at random.",
 }
+SEARCHES = {
+    "least": "The first value of the constant for which the claim holds. It assumes that the verdict changes once.",
+    "greatest": "The last value of the constant for which the claim holds. It assumes that the verdict changes once.",
+    "argmin": "The value of the constant at which the query is least, among those where the optional claim holds.",
+    "argmax": "The value of the constant at which the query is greatest, among those where the optional claim holds.",
+}
+UNRESERVED = {
+    "unit": "What a bare number means: `ns`, `us`, `ms`, `s`, `min`, `h`, `d` or `y`. A number may then carry a unit, "
+    "as in `0.12s`.",
+    "real": "The variable holds a float, such as a measured time. A property that depends on it is simulated.",
+    "now": "The time of this step. Only the update of a `real` can read it.",
+    "speed": "What the clock has left falls at this speed, which may read the state. 0 pauses it.",
+    "pool": "Instances of this automaton come and go, up to this many at once. Of those that can step, the oldest goes "
+    "first.",
+    "spawn": "Adds an instance to the pool, in its initial location. The arguments read the state before the step.",
+    "exit": "As a destination, it removes this instance from its pool. After `each`, it holds once the item has left.",
+    "each": "Asks about a typical item in the long run: an instance of a pool from its spawn, or a step `@action`.",
+    "X": "`X A`: the whole system takes a next step, and A holds after it.",
+    "step": "The distance between the values that the search tries. The default is 1.",
+    **SEARCHES,
+}
 OPERATORS = {
     "T": "`T=? [F B]`: the mean time until B. It is infinite if B may never come.",
-    "S": "`S=? [A]`: the long-run share of time in which A holds. `R{…}=? [S]`: the long-run reward per unit of time.",
-    "R": "The mean reward: until B (`[F B]`), up to a time (`[C<=c]`), at a time (`[I=c]`) or in the long run (`[S]`).",
+    "S": "`S=? [A]`: the long-run share of time in which A holds, or the mean of a number. "
+    "`R{…}=? [S]`: the long-run reward per unit of time.",
+    "R": "The mean reward: until B (`[F B]`), up to a time (`[C<=c]`), at a time (`[I=c]`) or in the long run (`[S]`). "
+    "`R{@a, @b}` earns 1 for each such step.",
     "quantile": "`quantile(0.99) [F B]`: the least time by which B is reached with this probability.",
 }
 WORDS = {
     "deadlock": "Holds in a state from which no step can ever happen.",
     "uniform": "The built-in adversary, which picks uniformly among the enabled steps.",
     "t": "In a `cdf` or a `pdf`: the delay.",
-    "C": "`C<=c`: all the reward earned up to time c.",
+    "C": "`C<=c`: all the reward earned up to time c. Without a bound, that of the whole run.",
     "I": "`I=c`: the rate at which the reward is earned at time c.",
 }
 FUNCTIONS = {
-    "min": "The least of the numbers.",
-    "max": "The greatest of the numbers.",
+    "min": "The least of the numbers, or over the values of an index.",
+    "max": "The greatest of the numbers, or over the values of an index.",
     "abs": "The number without its sign.",
     "floor": "Rounds down to a whole number.",
     "ceil": "Rounds up to a whole number.",
@@ -66,9 +90,11 @@ FUNCTIONS = {
     "exp": "e to this power.",
     "log": "The natural logarithm.",
     "select": "The value at this index in the list that follows it, counted from 0.",
-    "count": "For how many values of the index the condition holds.",
+    "count": "For how many values of the index, or instances of the pool, the condition holds.",
+    "sum": "The sum over the values of the index, or over the instances of the pool.",
     "rate": "The edge fires at this rate while it could be taken. It needs no clock and remembers nothing.",
     "quantile": OPERATORS["quantile"],
+    **SEARCHES,
 }
 OPTIONS = {
     "engine": "Which method checks the property. The default, `auto`, takes the strongest that applies.",

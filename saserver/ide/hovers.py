@@ -15,7 +15,10 @@ from saserver.ide.readings import reading
 from saserver.ide.readouts import readout
 from saserver.ide.roles import role
 from saserver.ide.signatures import signatures_of
-from saserver.options import ENGINES
+from saserver.ide.words import keywords_in
+from saserver.model import units
+from saserver.model.arithmetic import show
+from saserver.options import ENGINES, exact_number
 from saserver.results import Result
 from saserver.semantics import Analysis
 from saserver.syntax.forms import OPERATOR
@@ -58,8 +61,24 @@ def _of_token(analysis: Analysis, line: int, column: int) -> Hover | None:
     if not (pair := token_at(analysis, line, column)):
         return None
     token, following = pair
+    if token.kind == "number":
+        return _of_time(analysis, token)
+    statements = enclosing(analysis, line, column)[-1:]
+    if word := next(
+        (it for node in statements for span, it in keywords_in(analysis, node) if span == token.span), None
+    ):
+        signatures = "\n".join(each.label for each in signatures_of(word))
+        return Hover(paragraphs(signatures and code_block(signatures), glossary.UNRESERVED[word]), token.span)
     meaning = _of_word(analysis, token, following) if token.kind == "name" else glossary.KEYWORDS.get(token.kind)
     return Hover(meaning, token.span) if meaning else None
+
+
+def _of_time(analysis: Analysis, number: Token) -> Hover | None:
+    """Gives a number that carries a unit in the model's."""
+    (digits, carried), unit = units.split(number.text), analysis.context.unit
+    if not carried or not unit or carried == unit or (time := exact_number(digits)) is None:
+        return None
+    return Hover(f"In the model's unit, this is {show(time * units.factor(carried, unit))} {unit}.", number.span)
 
 
 def _of_word(analysis: Analysis, token: Token, following: Token | None) -> str | None:

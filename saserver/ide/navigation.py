@@ -11,6 +11,7 @@ from saserver.semantics import Analysis
 from saserver.semantics.report import quoted
 from saserver.semantics.symbols import Symbol
 from saserver.syntax import Node
+from saserver.syntax.forms import indexed
 from saserver.syntax.tokens import is_reserved, tokens
 
 
@@ -43,7 +44,8 @@ def highlights(analysis: Analysis, line: int, column: int) -> list[Highlight]:
 
 def _written(node: Node) -> tuple[Node, ...]:
     if node.kind == "update":
-        return node.children[0].children[-1:] or node.children[:1]
+        target = indexed(node.children[0])[0]
+        return target.children[-1:] or (target,)
     if node.kind == "binder":
         return node.children[:1]
     return node.children if node.kind == "set" else (node,) * (node.kind == "declared")

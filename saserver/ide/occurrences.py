@@ -41,7 +41,10 @@ def _guesses(analysis: Analysis) -> Iterator[tuple[Span, Symbol]]:
         for span in _statements(declaration):
             at = bisect_left(errors, span[:2])
             if at < len(errors) and errors[at] <= span[2:]:
-                scope, found = scope_of(analysis, declaration), list(tokens(analysis.tree.source[span]))
+                scope, found = (
+                    scope_of(analysis, declaration),
+                    list(tokens(analysis.tree.source[span], analysis.tree.has_unit)),
+                )
                 for position, token in enumerate(found):
                     if token.kind == "name" and (symbol := _guess(analysis.symbols, scope, found, position)):
                         yield moved_span(token.span, span.line - 1, span.column - 1), symbol
@@ -71,8 +74,12 @@ def _after_index(found: list[Token], at: int) -> str:
 def _guess(symbols: Symbols, scope: Scope, found: list[Token], at: int) -> Symbol | None:
     name, before, after = found[at].value, found[at - 1].kind if at else "", _after_index(found, at)
     if before == ".":
-        owner = automaton_before(symbols, found, at - 1)
-        return owner.names.get(name) if owner else None
+        whose = automaton_before(symbols, found, at - 1)
+        return whose.names.get(name) if whose else None
+    owner = found[at - 2].value if before == "(" else found[at - 1].value if at else ""
+    is_counted = before == "(" and owner in ("count", "sum") and after in (",", ")")
+    if (is_counted or (before == "name" and owner in ("spawn", "each"))) and name in symbols.globals["automaton"]:
+        return symbols.globals["automaton"][name]
     if after == "(" or before in ("with", "options", "otherwise"):
         return None
     if after == ".":
@@ -83,5 +90,8 @@ def _guess(symbols: Symbols, scope: Scope, found: list[Token], at: int) -> Symbo
     is_edge = found[0].kind in ("on", "when") and not any(token.kind == "->" for token in found[: min(at, 50)])
     if before in ("@", "prefer") or (before == ":" and is_edge) or (at == 0 and after in ("->", "?")):
         return action
-    unique = symbols.in_blocks.get(name, [])
-    return scope.names.get(name) or symbols.top.names.get(name) or (unique[0] if len(unique) == 1 else action)
+    named = {token.value for token in found[max(0, at - 50) : at]}
+    counted = [each for each in symbols.in_pools.get(name, []) if each.scope and each.scope.name in named]
+    unique = symbols.in_blocks.get(name) or counted
+    other = symbols.globals["property"].get(name) if found[0].kind == "property" else None
+    return scope.names.get(name) or symbols.top.names.get(name) or (unique[0] if len(unique) == 1 else action or other)

@@ -52,10 +52,15 @@ def _obstacle(analysis: Analysis, location: Location, edges: list[Edge]) -> str 
     clocks = dict.fromkeys(clock for edge in edges for clock in edge.clocks)
     for clock in clocks:
         name, law = code(layout.network.clocks[clock].name), layout.distributions.get(clock)
+        if layout.network.clocks[clock].speed:
+            return f"the speed of {name}"
         if not law:
             return f"the distribution that {name} gets when it is set"
         if clock not in location.sets:
             return f"the time that {name} has left"
+    passing = {passer.edge.span for passers in analysis.context.passers.values() for passer in passers}
+    if any(edge.rate and edge.span in passing for edge in edges):
+        return "the state, which an action's index reads"
     if any(edge.rate and not isinstance(edge.rate, Constant) for edge in edges):
         return "the rates, which depend on the state"
     return (

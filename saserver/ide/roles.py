@@ -1,6 +1,7 @@
 """What kind of name is wanted at a cursor."""
 
 from saserver.ide.cursor import Cursor, OpenBracket
+from saserver.syntax.forms import SEARCHES
 from saserver.syntax.tokens import MEMBERS, TOP_LEVEL, Token
 
 _AFTER = {
@@ -11,6 +12,9 @@ _AFTER = {
     "under": "adversary",
     "otherwise": "default",
     "in": "place",
+    "spawn": "pool",
+    "each": "items",
+    "unit": "unit",
 }
 _LISTS = {
     "on": "held clock",
@@ -25,11 +29,12 @@ _LISTS = {
     "clock": "new",
     "var": "new",
 }
+_OVER_INDICES = ("count", "sum", "min", "max")
 _PAIRED_WITH = {"->": "target", "choose": "action", "mixture": "distribution"}
 
 
 def role(cursor: Cursor) -> str:
-    """Returns a value of the tables above, or one of: statement, question, engine, reward, value."""
+    """Returns a value of the tables above, or one of: statement, question, engine, reward, searched, value."""
     if not cursor.before:
         return "statement"
     level, last = cursor.levels[-1], cursor.before[-1]
@@ -42,8 +47,14 @@ def role(cursor: Cursor) -> str:
         return "new"
     if last.kind == "=" and clause in ("with", "options") and cursor.before[-2].value == "engine":
         return "engine"
-    if last.kind == "{" and level.owner in ("R", "Rmin", "Rmax"):
-        return "reward"
+    if last.kind == "=" and level.owner == "empirical" and cursor.before[-2].value == "unit":
+        return "unit"
+    if last.kind == "(" and level.owner in SEARCHES:
+        return "searched"
+    if last.kind in ("{", ",") and level.bracket == "{" and level.owner in ("R", "Rmin", "Rmax"):
+        return "reward" if last.kind == "{" else "steps"
+    if last.kind in ("(", ",") and cursor.before[0].kind == "automaton" and len(cursor.levels) == 2:
+        return "value" if any(token.kind == "pool" for token in cursor.before) else "new"
     if last.kind == ":" and not _is_in_conditional(level.tokens):
         return _after_colon(cursor, level)
     return "value"
@@ -67,10 +78,12 @@ def _is_in_conditional(found: list[Token]) -> bool:
 
 def indices(cursor: Cursor) -> list[str]:
     """The indices that the statement has declared so far, as in `count(j: 1..N, …`."""
-    triples = zip(cursor.before, cursor.before[1:], cursor.before[2:], cursor.before[3:], strict=False)
-    return [
-        name.value
-        for owner, opener, name, colon in triples
-        if (opener.kind == "[" or (owner.value, opener.kind) == ("count", "("))
-        and (name.kind, colon.kind) == ("name", ":")
-    ]
+    found, takes_index = [], [False]
+    for owner, opener, name, colon in zip(*(cursor.before[at:] for at in range(4)), strict=False):
+        if opener.kind in ("(", "[", "{"):
+            takes_index.append(opener.kind == "[" or (opener.kind == "(" and owner.value in _OVER_INDICES))
+        elif opener.kind in (")", "]", "}") and takes_index[1:]:
+            takes_index.pop()
+        if takes_index[-1] and opener.kind in ("(", "[", ",") and (name.kind, colon.kind) == ("name", ":"):
+            found.append(name.value)
+    return found

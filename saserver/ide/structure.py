@@ -14,6 +14,7 @@ from saserver.syntax.tree import end_of, joined
 _KINDS = {
     "const": "constant",
     "var": "variable",
+    "parameter": "variable",
     "formula": "function",
     "clock": "event",
     "location": "class",
@@ -47,7 +48,8 @@ def _items(source: Source, node: Node) -> Iterator[Item]:
     if node.kind == "edge":
         yield Item(shortened(without_comments(source[node.span]), 80), "method", "", node.span, node.span)
     names = node.all("declared") if node.kind in _KINDS else []
-    children = tuple(item for statement in node.statements for item in _items(source, statement))
+    members = (*node.child("parameters").children, *node.statements)
+    children = tuple(item for statement in members for item in _items(source, statement))
     for name in names:
         yield Item(name.text, _KINDS[node.kind], _detail(source, node, names[-1]), node.span, name.span, children)
 
@@ -56,7 +58,8 @@ def _detail(source: Source, node: Node, name: Node) -> str:
     if node.kind == "location":
         return "initial" if node.child("initial") else ""
     if node.child("body"):
-        return shortened(source[node.child("binder").span]) if node.child("binder") else ""
+        parts = [*node.all("binder"), *node.all("pool")]
+        return shortened(", ".join(source[part.span] for part in parts))
     return shortened(without_comments(source[joined(end_of(name.span), node.span)]).lstrip("=~: "), 80)
 
 

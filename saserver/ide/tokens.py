@@ -5,6 +5,7 @@ from typing import NamedTuple
 from saserver.diagnostics import Span
 from saserver.distributions.families import FAMILIES
 from saserver.ide.occurrences import occurrences
+from saserver.ide.words import keywords_in
 from saserver.semantics import Analysis
 from saserver.semantics.expressions import FUNCTIONS
 from saserver.syntax.forms import OPERATOR
@@ -36,14 +37,15 @@ class SemanticToken(NamedTuple):
 
 
 def semantic_tokens(analysis: Analysis) -> list[SemanticToken]:
-    known, found = occurrences(analysis), list(tokens(analysis.tree.source.text))
+    known, found = occurrences(analysis), list(tokens(analysis.tree.source.text, analysis.tree.has_unit))
+    words = {span for statement in analysis.tree.declarations for span, _ in keywords_in(analysis, statement)}
     coloured = []
     for token, following in zip(found, [*found[1:], *found[-1:]], strict=True):
         if symbol := known.get(token.span):
             is_declaration = token.span == symbol.span and symbol.kind != "action"
             modifiers = ("declaration",) * is_declaration + ("readonly",) * (symbol.kind in ("constant", "index"))
             coloured.append(SemanticToken(token.span, _TYPES[symbol.kind], modifiers))
-        elif kind := _built_in(token, following):
+        elif kind := "keyword" if token.span in words else _built_in(token, following):
             coloured.append(SemanticToken(token.span, kind, ("defaultLibrary",) * (kind == "function")))
     return coloured
 

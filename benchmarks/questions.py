@@ -6,6 +6,7 @@ from functools import partial
 import saserver
 from benchmarks.harness import Row, timed
 
+_REPEATS = 15  # One check takes about 10 ms, so few repeats leave the ratio to chance.
 # Each has a constant `x`, a query `q` that is monotone in it, and a threshold that `q` passes within 1..1000.
 SEARCHES = {
     "a buffer's room": (
@@ -59,8 +60,8 @@ initial location walking {
 def measure() -> Iterator[Row]:
     for name, (text, claim) in SEARCHES.items():
         model = saserver.loads(f"{text}\nproperty found: least(x: 1..1000, {claim})")
-        search, result = timed(partial(saserver.check, model, "found"))
-        one, _ = timed(partial(saserver.check, model.with_constants(x=result.search.best), "q"))
+        search, result = timed(partial(saserver.check, model, "found"), _REPEATS)
+        one, _ = timed(partial(saserver.check, model.with_constants(x=result.search.best), "q"), _REPEATS)
         measured = f"{search / one:.1f} times one check at the value found, which takes {1000 * one:.0f} ms"
         yield Row(f"`least` over 1,000 values: {name}", measured, "15 times", search <= 15 * one)
     for name, text in ("a Markov chain", TANDEM), ("a chain in discrete time", WALK):

@@ -21,7 +21,7 @@ def best(build: Callable[..., Build], *arguments: object) -> Build:
 
 
 def by_saserver(path: Path, constants: dict[str, int]) -> Build:
-    """The time includes loading Numba and the compiled code."""
+    """The time includes loading the compiled routines."""
     from saserver.context import Context
     from saserver.loading import Source
     from saserver.options import Options

@@ -28,8 +28,12 @@ import saserver
 from benchmarks.qvbs_instances import Question, folder_of, questions
 
 PRECISION, OUR_SECONDS, STORM_SECONDS = 1e-6, 15, 10
-# Each tool does once what it does on first use. Ours loads its compiled routines then.
-FIRST_USE = [("erlang", {"K": 2, "R": 1, "TIME_BOUND": 0.25}), ("tandem", {"c": 2, "T": 1, "t": 1})]
+# Before the forks, each tool checks these tiny models, and so loads what it loads on first use.
+FIRST_USE: list[tuple[str, str | None, dict[str, float]]] = [
+    ("ma/erlang/erlang.jani", None, {"K": 2, "R": 1, "TIME_BOUND": 0.25}),
+    ("ctmc/tandem/tandem.jani", None, {"c": 2, "T": 1, "t": 1}),
+    ("dtmc/brp/brp.prism", "dtmc/brp/brp.props", {"N": 1, "MAX": 1}),
+]
 
 
 class Run(NamedTuple):
@@ -117,11 +121,11 @@ def forked(tool: Tool, question: Question, seconds: int) -> Run:
 
 
 def first_use(folder: Path) -> None:
-    for name, constants in FIRST_USE:
-        path = next(folder.glob(f"*/{name}/{name}.jani"))
-        for each in json.loads(path.read_text("utf-8-sig"))["properties"]:
+    for model, properties, constants in FIRST_USE:
+        path, listed = folder / model, folder / properties if properties else None
+        for each in json.loads(path.with_suffix(".jani").read_text("utf-8-sig"))["properties"]:
             for tool in (by_saserver, by_storm):
-                tool(Question("", name, path, None, constants, each["name"], None))
+                tool(Question("", "", path, listed, constants, each["name"], None))
 
 
 def compared(asked: list[Question], kept: Path | None, skips_unanswered: bool) -> Iterator[Comparison]:

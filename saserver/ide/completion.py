@@ -340,7 +340,7 @@ def _parts(cursor: Cursor) -> list[Completion]:
 
 
 def _writable(cursor: Cursor) -> list[Completion]:
-    fixed = {each.name for each in (*cursor.scope.parameters, *cursor.analysis.context.pools)}
+    fixed = {each.name for each in cursor.scope.parameters} | {pool.name for pool in cursor.analysis.context.pools}
     return [each for each in _visible(cursor, "variable") if each.label not in fixed]
 
 

@@ -18,8 +18,8 @@ def readout(result: Result) -> str:
     parts = tuple(dict.fromkeys((*result.calculated, *result.probabilities, *result.values)))
     wholes = parts[:1] if len(parts) == 1 or result.verdict is None else ()
     head, *tried = list(text.tried(result)) or [""]
-    best = result.search and result.search.best
-    there = "" if best is None or not result.search else f"With {code(result.search.constant)} = {show(best)}, "
+    search = result.search
+    there = f"With {code(search.constant)} = {show(search.best)}, " if search and search.best is not None else ""
     adversary = code(result.adversary) if result.adversary else "none"
     return paragraphs(
         f"{code(result.name)}: **{escaped(text.summary(result))}**",

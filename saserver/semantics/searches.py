@@ -35,7 +35,7 @@ class Variants:
     constant: str = ""
     name: str = ""  # of the property
     formula: str = ""  # the text of a search that is not in the file
-    digest: bytes = b""  # It stands for the text in comparisons, so that comments and layout make no difference.
+    digest: bytes = field(default=b"", repr=False)  # It is compared in place of the text, whose layout may change.
 
     def at(self, value: Number) -> tuple[Model, Search]:
         from saserver.semantics.analysis import analyse

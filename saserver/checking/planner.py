@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from saserver import limits
 from saserver.checking.decomposition import lifetimes
+from saserver.checking.decomposition.background import background
 from saserver.checking.decomposition.deadline import DeadlineReduction
 from saserver.checking.decomposition.independent import IndependentComponents
 from saserver.checking.decomposition.littles_law import LittlesLaw
@@ -131,7 +132,13 @@ class Plan:
 
     @cached_property
     def facts(self) -> Facts:
-        return Facts(self.task, self._options, self._explored(), self.request.wants_curve, self._features)
+        facts = Facts(self.task, self._options, self._explored(), self.request.wants_curve, self._features)
+        has_items = self.task.each and isinstance(facts.graph, RaceGraph)
+        if has_items and (graph := background(self.task, self._options, self.context).exactly(self.context)):
+            # The typical item's run is then a run like any other, which every method for race graphs takes.
+            others = {feature: why for feature, why in self._features.items() if feature is not Feature.ITEMS}
+            return replace(facts, task=replace(self.task, each=None, graph=graph), graph=graph, features=others)
+        return facts
 
     @cached_property
     def _features(self) -> dict[Feature, Obstacle]:
@@ -243,7 +250,7 @@ class Plan:
 
     def _attempt(self, method: Method, context: Context) -> Iterator[Estimate]:
         try:
-            for estimate in method.estimates(self.task, self.request, context):
+            for estimate in method.estimates(self.facts.task, self.request, context):
                 if self._beats_simulation or estimate.open_choice or self._is_narrow(estimate):
                     self._rule_out_simulation()
                     context.lift_limit()
@@ -274,9 +281,11 @@ class Plan:
     def _exact(self, context: Context) -> Iterator[Finding]:
         """No float can tell a value from a threshold that equals it, but the region tree can."""
         try:
-            is_taken = self.graph is not None and all(each in EXACT.takes for each in self._features)
-            if is_taken and not EXACT.solver.obstacles(self.task, self._options, context):
-                yield from (Finding(EXACT.engine, each) for each in EXACT.estimates(self.task, self.request, context))
+            is_taken = self.graph is not None and all(each in EXACT.takes for each in self.facts.features)
+            if is_taken and not EXACT.solver.obstacles(self.facts.task, self._options, context):
+                yield from (
+                    Finding(EXACT.engine, each) for each in EXACT.estimates(self.facts.task, self.request, context)
+                )
         except (GiveUp, OutOfWork):
             return
 

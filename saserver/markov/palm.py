@@ -5,18 +5,24 @@ transition into the reference. Every node reaches the reference, so P has a spec
 u ≥ b + uP is at least x, and any l with l ≤ b + lP is at most x. The solver that proposes them need not be trusted.
 """
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from contextlib import closing
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from flint import fmpq_mat
 from scipy.sparse import csr_array, eye_array
 
 from saserver.markov.factors import Factoriser, Unsolved, factorised
 from saserver.markov.process import marked
 from saserver.monitor import Monitor
 from saserver.numerics.arrays import Floats, Indices, Mask, Ranges
+from saserver.numerics.balls import fraction, rational
 from saserver.numerics.rounding import EPSILON, UNDERFLOW, widened
+
+Arc = tuple[int, int, Fraction]  # a source, a target and a weight
 
 _MOST_NODES_IN_PROCESS = 5000
 _WORK_PER_TRANSITION = 2000
@@ -41,6 +47,7 @@ def palm_distribution(
     each class counts by the probability of ending in it. A mark's weight is its mean number for a visit to its source.
     """
     size, count = len(classes), classes.max() + 1
+    chain = chain.only(classes[chain.sources] >= 0) if count == 1 else chain
     with closing(Factoriser(memory, monitor)) as factoriser:
 
         def solver(matrix: csr_array) -> Callable[[Floats], Floats]:
@@ -67,6 +74,26 @@ def palm_distribution(
         shares = widened(flows / _summed(own, flows, count)[::-1, own] * chances[:, own], 2)
     nodes, places = np.unique(targets, return_inverse=True)
     return np.minimum(_summed(places, shares, len(nodes)), 1)
+
+
+def exact_palm_distribution(chain: Sequence[Arc], marks: Sequence[Arc], classes: list[int]) -> dict[int, Fraction]:
+    """Does the same in fractions, for a small chain."""
+    size, count = len(classes), max(classes) + 1
+    references = [classes.index(number) for number in range(count)]
+    matrix, starts = fmpq_mat(size, size), fmpq_mat(size, 2)
+    for node in range(size):
+        matrix[node, node], starts[node, 0], starts[node, 1] = 1, int(node in references), int(node == 0)
+    for source, target, weight in chain:
+        if target not in references and (count > 1 or classes[source] >= 0):
+            matrix[target, source] -= rational(weight)
+    visits, before = (list(map(fraction, column)) for column in matrix.solve(starts).transpose().tolist())
+    chances = [sum(before[s] * w for s, t, w in chain if t == each) if count > 1 else 1 for each in references]
+    items = [sum(visits[s] * w for s, _, w in marks if classes[s] == number) for number in range(count)]
+    shares: dict[int, Fraction] = defaultdict(Fraction)
+    for source, target, weight in marks:
+        if (own := classes[source]) >= 0:
+            shares[target] += visits[source] * weight / items[own] * chances[own]
+    return shares
 
 
 def _transposed(chain: Transitions, size: int) -> list[csr_array]:

@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 from saserver.checking.curves import curve
+from saserver.checking.decomposition import background
 from tests.support import ROOT, contains, figure_of, model_of, property_of, result_of
 
 QUEUE = """
@@ -38,7 +39,7 @@ property p: {formula}
 """
 
 
-def assert_guaranteed(text, truth, method, slack=1e-12, **options):
+def assert_guaranteed(text, truth, method="", slack=1e-12, **options):
     found = figure_of(text, **options)
     assert found.guaranteed and found.method.startswith(method), found
     assert contains(found, truth, slack) and found.error <= 1e-4 * max(truth, 1)
@@ -90,15 +91,60 @@ def test_each_of_a_batch_counts():
     }
     property p: T=? [each Job: F exit]
     """
-    assert_guaranteed(text, Fraction(4, 3), "typical item")
+    assert_guaranteed(text, Fraction(4, 3))
 
 
-def test_closed_classes_count_by_their_probability_and_not_by_their_pace():
+@pytest.fixture(params=["", "typical item"], ids=["in fractions", "in floats"])
+def method(request, monkeypatch):
+    if request.param:
+        monkeypatch.setattr(background.Background, "exactly", lambda *_: None)
+    return request.param
+
+
+def test_closed_classes_count_by_their_probability_and_not_by_their_pace(method):
     mean = TWO_FATES.format(rate="1/100", formula="T=? [each @ask: F @answer]")
-    assert_guaranteed(mean, Fraction(1, 4) + Fraction(3, 4) * 5, "typical item")
+    assert_guaranteed(mean, Fraction(1, 4) + Fraction(3, 4) * 5, method)
     median = optimize.brentq(lambda t: math.exp(-t) / 4 + 3 * math.exp(-t / 5) / 4 - 1 / 2, 0, 10)
     text = TWO_FATES.format(rate="1/100", formula="quantile(0.5) [each @ask: F @answer]")
-    assert_guaranteed(text, median, "typical item", 1e-9)
+    assert_guaranteed(text, median, method, 1e-9)
+
+
+def test_a_choice_on_a_cycle_before_the_only_closed_class_is_harmless(method):
+    text = """
+    initial location s { on rate(1) -> c }
+    location c { a -> { 0.9: s; 0.1: open }; b -> { 0.8: t; 0.2: open } }
+    location t { on rate(1) -> c }
+    location open { on rate(1) when count(Job) < 2 -> stay do spawn Job }
+    automaton Job pool 2 { initial location w { when count(Job.v) = 0 -> v }; location v { on rate(1) -> exit } }
+    property p: T=? [each Job: F exit]
+    """
+    assert_guaranteed(text, Fraction(3, 2), method)
+
+
+def test_the_adversary_sees_the_actions_of_all_instances():
+    text = """
+    var fast: bool = false
+    initial location open { on rate(1) when count(Job) = 0 -> stay do spawn Job; leave -> pick }
+    location pick { a -> open do fast := true; b -> open do fast := false }
+    automaton Job pool 1 { initial location w { on rate(1): leave -> exit } }
+    adversary quick { when @leave prefer a; prefer b }
+    property p: P=? [each Job: F<=0 fast] under quick
+    """
+    assert figure_of(text).exact == 1
+
+
+def test_a_level_or_a_threshold_that_is_met_exactly_is_decided():
+    text = """
+    var is_quick: bool = false
+    clock gap ~ deterministic(10)
+    clock reply ~ deterministic(is_quick ? 1 : 3)
+    initial location idle { set gap; on gap: ask -> busy do is_quick := !is_quick }
+    location busy { set reply; on reply: answer -> idle }
+    property median: quantile(0.5) [each @ask: F @answer]
+    property both: P>=0.5 [each @ask: F<=1 @answer] & T<=2 [each @ask: F @answer]
+    """
+    assert figure_of(text, "median").exact == 1
+    assert result_of(text, "both").verdict == "holds"
 
 
 def test_items_that_may_stop_coming_are_an_error():
@@ -114,7 +160,7 @@ def test_only_a_choice_that_matters_is_refused():
     location busy {{ on rate(2): answer -> idle }}
     property p: T=? [each @ask: F @answer]
     """
-    assert_guaranteed(text.format(other=""), Fraction(1, 2), "typical item")
+    assert_guaranteed(text.format(other=""), Fraction(1, 2))
     refused = result_of(text.format(other="slowly -> idle"))
     assert refused.diagnostics[-1].code == "unsupported" and "`slowly`" in refused.reason
 
@@ -173,6 +219,16 @@ def test_littles_law_is_not_used_where_it_is_false(first, why):
     """
     result = result_of(text, engine="matrix")
     assert result.failed and why in result.reason
+
+
+def test_littles_law_takes_any_condition_on_the_items_location():
+    text = QUEUE.format(room=10, gap="exponential(0.1)", work="uniform(0, 2)", formula="T=? [each Job: F !waiting]")
+    assert_guaranteed(text, 0.1 * 4 / 3 / 1.8, "Little's law", 1e-8)
+
+
+def test_littles_law_leaves_a_reward_that_reads_the_items_own_actions():
+    text = QUEUE.format(room=3, gap="exponential(1)", work="uniform(0, 2)", formula="R{cost}=? [each Job: F exit]")
+    assert result_of(text.replace("when true", "when @leave"), engine="matrix").failed
 
 
 def test_the_manual_has_the_right_answers():

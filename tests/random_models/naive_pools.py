@@ -107,11 +107,11 @@ class Chain:
                 yield from ((list(takers), list(listeners)) for listeners in product(*heard.values()))
 
     def oldest(self, state, steps):
-        for pool in self.pools:
-            places = [next((at for at, _ in t if state.members[at].automaton == pool), None) for t, _ in steps]
-            first = min((at for at in places if at is not None), default=None)
-            steps = [step for step, at in zip(steps, places, strict=True) if at in (None, first)]
-        return steps
+        def has_elder(at):
+            own = state.members[at].automaton
+            return any(other < at and state.members[other].automaton == own for t, _ in steps for other, _ in t)
+
+        return [step for step in steps if not any(has_elder(at) for at, _ in step[0])]
 
     def moves(self, state):
         """Whether time passes, and each (rate or probability, next state, the action, the newborn's places)."""

@@ -55,11 +55,12 @@ STAYS = {
 @pytest.mark.parametrize("name", STAYS)
 def test_an_item_that_never_waits_stays_for_its_service(name):
     gap, work, engine, method = STAYS[name]
+    room = 40 if name == "typical item" else 1  # The shares in a smaller chain are exact, and need no such method.
     found = figure_of(
-        f"""automaton Job pool 1 {{ clock work ~ {work}; initial location busy {{ set work; on work -> exit }} }}
+        f"""automaton Job pool {room} {{ clock work ~ {work}; initial location busy {{ set work; on work -> exit }} }}
         clock gap ~ {gap}
         initial location open {{
-          set gap; on gap when count(Job) = 0 -> open do spawn Job; on gap when count(Job) = 1 -> open }}
+          set gap; on gap when count(Job) < {room} -> open do spawn Job; on gap when count(Job) = {room} -> open }}
         property p: T=? [each Job: F exit]""",
         engine=engine,
     )

@@ -60,6 +60,18 @@ def test_an_exit_makes_room_for_a_spawn_of_the_same_step():
     assert_guaranteed(text, 2)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_oldest_go_first_in_whichever_order_the_pools_are_declared(order):
+    pools = [
+        "automaton A(k: 1..2) pool 2 { initial location a { when k = 1 -> exit; when k = 2 & w = 0: m -> exit } }",
+        """automaton B(k: 1..2) pool 2 {
+          initial location b { when k = 1 & w = 0: m -> exit do w := 1; when k = 2 & w = 0 -> exit do w := 2 }
+        }""",
+    ]
+    text = "var w: 0..2 = 0\ninitial location s { -> t do spawn A(1), spawn A(2), spawn B(1), spawn B(2) }\nlocation t"
+    assert_guaranteed("\n".join([text, *pools[::order], "property p: P=? [F w = 1]"]), 1)
+
+
 def test_a_partners_rate_runs_once_and_takes_the_oldest():
     text = """
     initial location start { -> serving do spawn Job(2), spawn Job(1), spawn Job(1) }
@@ -130,8 +142,22 @@ def test_a_clock_that_is_paused_for_ever_is_a_deadlock_unless_it_has_nothing_lef
     initial location running { set work; on work -> done }
     location done { on rate(1) -> stay }
     property p: P=? [F deadlock]
+    property from_the_start: P=? [G deadlock]
     """
-    assert_guaranteed(text, Fraction(3, 4))
+    assert_guaranteed(text, Fraction(3, 4), "p")
+    assert_guaranteed(text, Fraction(3, 4), "from_the_start")
+
+
+def test_a_memoryless_clock_may_have_a_law_that_changes_when_it_is_set():
+    """It runs half of the time, and its mean delays of 1 and 1/2 alternate."""
+    text = """
+    var n: 1..2 = 1
+    automaton Power { initial location on_line { on rate(1) -> off }; location off { on rate(1) -> on_line } }
+    clock x ~ exponential(n) speed (on_line ? 1 : 0)
+    initial location up { set x; on x: tick -> up do n := 3 - n }
+    property p: R{@tick}=? [S]
+    """
+    assert_guaranteed(text, Fraction(2, 3))
 
 
 def test_a_negative_speed_is_an_error():

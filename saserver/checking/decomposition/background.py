@@ -8,8 +8,9 @@ import numpy as np
 from saserver.context import Context
 from saserver.diagnostics import OpenChoice, capitalised, error
 from saserver.markov.embedding import embedded
-from saserver.markov.palm import Transitions, palm_distribution
+from saserver.markov.palm import Arc, Transitions, exact_palm_distribution, palm_distribution
 from saserver.markov.process import Process
+from saserver.markov.races import exact
 from saserver.markov.reachability import end_components
 from saserver.model.expressions import FALSE, TRUE
 from saserver.model.measures import Until
@@ -17,9 +18,11 @@ from saserver.numerics.arrays import Indices, Mask, Ranges
 from saserver.options import Options
 from saserver.statespace.graph.exploration import race_graph
 from saserver.statespace.graph.race_graph import RaceGraph, offsets
+from saserver.statespace.graph.shapes import Shape
 from saserver.statespace.task import Task
 
 _WORK_PER_NODE = 3000
+_MOST_EXACT_NODES, _MOST_EXACT_BITS = 40, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,33 @@ class Background:
         """Returns bounds on the share of the items that begin in each of the `starts`. Raises Unsolved."""
         chain, marks = _split(embedded(self.graph, tolerance, context), self.follows)
         return palm_distribution(chain, marks, self.classes, options.max_memory, context)
+
+    def exactly(self, context: Context) -> RaceGraph | None:
+        """Returns the graph that starts just as a typical item does, if the shares are rational and quick to find."""
+        graph, numbers = self.graph, (np.cumsum(~self.follows) - 1).tolist()
+        if len(self.starts) == 1 or len(self.classes) > _MOST_EXACT_NODES:
+            return self.from_items if len(self.starts) == 1 else None
+        chain: list[Arc] = []
+        marks: list[Arc] = []
+        for node in np.flatnonzero(~self.follows).tolist():
+            if (chances := _exact_chances(graph.shape(node), context)) is None:
+                return None
+            for chance, (row, targets) in zip(chances, graph.branches(node), strict=True):
+                for weight, target in zip(row.probabilities, targets, strict=True):
+                    arcs, end = (marks, target) if self.follows[target] else (chain, numbers[target])
+                    arcs.append((numbers[node], end, chance * weight))
+        if sum(weight.denominator.bit_length() for *_, weight in chain) > _MOST_EXACT_BITS:
+            return None
+        return graph.started_from(exact_palm_distribution(chain, marks, self.classes.tolist()))
+
+
+def _exact_chances(shape: Shape, context: Context) -> list[Fraction] | None:
+    race = shape.race
+    if race is None or len(race.exits) == 1:
+        return [Fraction(1)] * len(shape.rows)
+    if race.rates is not None:
+        return exact.markovian(race.rates)[0]
+    return exact.polynomial(race, context)[0] if exact.applies(race) else None
 
 
 def background(task: Task, options: Options, context: Context) -> Background:

@@ -16,11 +16,12 @@ from saserver.checking.decomposition.subtasks import Subtask, rounds
 from saserver.context import Context
 from saserver.engines.base import Engine, Estimate, Request, Tolerance
 from saserver.engines.obstacles import Cause, GiveUp, Obstacle, obstacle
-from saserver.model.expressions import ONE, TRUE, At, Constant, Expression, Operation, Total
+from saserver.model.expressions import ONE, TRUE, At, Constant, Expression, LastAction, Operation, Total, leaves
 from saserver.model.measures import PASSAGE, LongRun, Passage, Reward, RewardItem, RewardUntil, Until, Window
 from saserver.model.pools import with_sums
 from saserver.options import DEFAULT_PRECISION, Options
 from saserver.statespace.step.items import Items
+from saserver.statespace.step.readers import reader
 from saserver.statespace.task import Task
 
 _METHOD = "Little's law"
@@ -51,9 +52,9 @@ class LittlesLaw:
         emptiness = Subtask(self.planner, averages.none_pending, replace(request, tolerance=_ROUGH), context)
         while not emptiness.best.lower and not emptiness.is_exhausted:
             emptiness.narrow()
-        _require_pathwise(emptiness)
         if not emptiness.best.lower:
             raise GiveUp(obstacle(Cause.NEVER_EMPTY))
+        _require_pathwise(emptiness)
         precision = min(filter(None, (asked.absolute, asked.relative)), default=DEFAULT_PRECISION)
         request = replace(request, tolerance=Tolerance(relative=precision / 3), wants_curve=False)
         parts = [Subtask(self.planner, each, request, context) for each in averages[:2]]
@@ -81,11 +82,11 @@ def _averages(task: Task) -> _Averages | None:
         return None
     if not isinstance(measure, RewardUntil) and not (isinstance(measure, Until) and measure.window == Window()):
         return None
-    template, goal = network.pools[number].template, measure.goal
-    if not isinstance(goal, At) or goal.automaton != template.automaton or getattr(measure, "safe", TRUE) != TRUE:
-        return None
+    template = network.pools[number].template
     locations = network.automata[template.automaton].locations
-    vacant = len(locations) - 1
+    vacant, goal = len(locations) - 1, _where(measure.goal, template.automaton, len(locations))
+    if goal is None or (isinstance(measure, Until) and measure.safe != TRUE):
+        return None
 
     def reached(starts: set[int], ends: frozenset[int]) -> frozenset[int]:
         for place in (found := list(starts - ends)):
@@ -93,8 +94,8 @@ def _averages(task: Task) -> _Averages | None:
             found += [each for each in targets if each is not None and each not in ends and each not in found]
         return frozenset(found)
 
-    before = reached({network.pools[number].entry}, goal.locations)
-    if (pending := before - {vacant}) & reached(set(goal.locations), frozenset()):
+    before = reached({network.pools[number].entry}, goal)
+    if (pending := before - {vacant}) & reached(set(goal), frozenset()):
         return None
     count: Expression = with_sums(Total(number, At(template.automaton, pending)), network)
 
@@ -108,7 +109,7 @@ def _averages(task: Task) -> _Averages | None:
 
     occupied = frozenset(range(vacant))
     if isinstance(measure, Until):
-        dividend = average(passing(pending, goal.locations), passing(frozenset({vacant}), goal.locations))
+        dividend = average(passing(pending, goal), passing(frozenset({vacant}), goal))
     elif vacant in before or not all(_is_shared(item, task) for item in measure.reward.items):
         return None
     else:
@@ -120,4 +121,13 @@ def _averages(task: Task) -> _Averages | None:
 def _is_shared(item: RewardItem, task: Task) -> bool:
     """Tells whether every pending instance earns the item alike. A reward reads a pool only through its sums."""
     assert task.each
-    return item.action not in Items(task.network, task.each).own_actions - {None}
+    read = (leaf.action for leaf in leaves(item.guard, item.value) if isinstance(leaf, LastAction))
+    return (Items(task.network, task.each).own_actions - {None}).isdisjoint({item.action, *read})
+
+
+def _where(condition: Expression, automaton: int, locations: int) -> frozenset[int] | None:
+    """Returns the locations of the automaton in which the condition holds, if it reads nothing else."""
+    if not all(isinstance(leaf, At) and leaf.automaton == automaton for leaf in leaves(condition)):
+        return None
+    holds = reader(condition)
+    return frozenset(place for place in range(locations) if holds(({automaton: place},)))

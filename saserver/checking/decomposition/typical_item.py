@@ -50,10 +50,10 @@ class TypicalItem:
             return replace(task, each=None, graph=graph)
 
         tasks = [started(upper, most)]
-        if gap and isinstance(measure, Quantile) and measure.level < 1:
+        if isinstance(measure, Quantile) and measure.level < 1:
             levels = measure.level / most, min(measure.level + gap, Fraction(1))
             tasks = [replace(tasks[0], measure=replace(measure, level=level)) for level in levels]
-        elif gap and not isinstance(measure, Until | Quantile):
+        elif not isinstance(measure, Until | Quantile):
             tasks.insert(0, started(lower, least))
         parts = [Subtask(self.planner, each, request, context) for each in tasks]
         for _ in rounds(parts, context):
@@ -72,8 +72,6 @@ class TypicalItem:
 
 def _starts(found: Background, request: Request, context: Context) -> tuple[Weights, Weights]:
     """Returns l, without its zeros, and u."""
-    if len(found.starts) == 1:
-        return ({found.starts[0]: Fraction(1)},) * 2
     asked = request.tolerance
     wanted = min(filter(None, (asked.absolute, asked.relative)), default=0) * _SHARE_OF_PRECISION
     for tolerance in TOLERANCES[-1:] if all(map(is_closed_form, found.graph.races)) else TOLERANCES:

@@ -44,10 +44,13 @@ class Pools:
 
     def oldest_first(self, state: State, steps: list[Step]) -> list[Step]:
         """Keeps the steps in which each pool's part is taken by the oldest of the instances that can take one."""
-        for number in range(len(self._network.pools) if len(steps) > 1 else 0):
-            ranks = [self._takers_rank(state, step, number) for step in steps]
-            oldest = min((rank for rank in ranks if rank is not None), default=None)
-            steps = [step for step, rank in zip(steps, ranks, strict=True) if rank in (None, oldest)]
+        pools = range(len(self._network.pools) if len(steps) > 1 else 0)
+        allowed = [set(self._by_oldest(state, steps, pool)) for pool in pools]
+        if agreed := [step for step in steps if all(step in own for own in allowed)]:
+            return agreed
+        # The oldest of one pool needs a younger one of another, and the reverse. The first pool in the file decides.
+        for pool in pools:
+            steps = self._by_oldest(state, steps, pool)
         return steps
 
     def in_order_of_birth(self, state: State, spawning: list[tuple[int, tuple[Spawn, ...]]]) -> list[Spawn]:
@@ -79,6 +82,11 @@ class Pools:
         vacant = self._network.automata[pool.template.automaton].initial
         moves += [(vacant, pool.entry) for spawn in spawns if spawn.pool == passage.pool]
         return sum(source in passage.sources and target in passage.targets for source, target in moves)
+
+    def _by_oldest(self, state: State, steps: list[Step], pool: int) -> list[Step]:
+        ranks = [self._takers_rank(state, step, pool) for step in steps]
+        oldest = min((rank for rank in ranks if rank is not None), default=None)
+        return [step for step, rank in zip(steps, ranks, strict=True) if rank in (None, oldest)]
 
     def _takers_rank(self, state: State, step: Step, pool: int) -> int | None:
         for part in step:

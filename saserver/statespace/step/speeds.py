@@ -9,7 +9,7 @@ from functools import cached_property
 from saserver.diagnostics import error
 from saserver.model.arithmetic import show
 from saserver.model.automata import Branch, Network
-from saserver.model.expressions import At, Expression, Number, Read, leaves
+from saserver.model.expressions import ONE, At, Expression, Number, Read, leaves
 from saserver.statespace.step.clocks import ClockLaw
 from saserver.statespace.step.readers import reader
 from saserver.statespace.step.state import State
@@ -23,7 +23,7 @@ class Speeds:
         self._owners = {clock: owner for owner, groups in live.items() for group in groups for clock in group}
         self._readers = {c: reader(speed) for c in self._owners if (speed := network.clocks[c].speed) is not None}
         self.clocks = frozenset(self._readers)
-        unsteady = {clock for clock in self.clocks if not self._is_steady(clock)}
+        unsteady = {clock for clock in self.clocks if not self._is_steady(clock, network.clocks[clock].speed or ONE)}
         self.resampled = frozenset(filter(self.is_memoryless, unsteady))
         self.varying = frozenset(unsteady - self.resampled)  # No law gives the time that these take.
 
@@ -39,13 +39,13 @@ class Speeds:
         return frozenset(clock for clock in held & self.clocks if not self.of(clock, state)) - state.maybe_zero
 
     def is_memoryless(self, clock: int) -> bool:
-        """Tells whether the clock is exponential, with a law that is the same whenever it is read."""
+        """Tells whether the clock is exponential, with a law that would be the same if it were set again."""
         law = self._network.clocks[clock].law
         if not (inputs := ClockLaw(self._network.clocks[clock]).inputs):
             zero, rest = ClockLaw(self._network.clocks[clock]).split(State((), ()))
             return not zero and rest is not None and rest.rate is not None
         is_plain = law.family == "exponential" and law.shift is law.low is law.high is None
-        return is_plain and all(isinstance(leaf, Read) and leaf.variable not in self._writers for leaf in inputs)
+        return is_plain and self._is_steady(clock, *inputs)
 
     @cached_property
     def _branches(self) -> list[tuple[int, int, Branch]]:
@@ -65,10 +65,9 @@ class Speeds:
                 writers.setdefault(update.variable, []).append(place)
         return writers
 
-    def _is_steady(self, clock: int) -> bool:
-        """Tells whether no step changes the speed while the clock runs on."""
-        speed, owner = self._network.clocks[clock].speed, self._owners[clock]
-        assert speed is not None
+    def _is_steady(self, clock: int, *expressions: Expression) -> bool:
+        """Tells whether no step changes the expressions while the clock runs on."""
+        owner = self._owners[clock]
 
         def may_outlast(automaton: int, source: int, branch: Branch) -> bool:
             if automaton != owner:
@@ -92,7 +91,7 @@ class Speeds:
         # A spawn or an exit in any step changes a sum over a pool, and such a sum reads the pool's template.
         templates = {pool.template.automaton for pool in self._network.pools} - {owner}
         slots = {slot.automaton for pool in self._network.pools for slot in pool.slots} - {owner}
-        read = list(leaves(speed))
+        read = list(leaves(*expressions))
         if any(isinstance(leaf, At) and leaf.automaton in templates | slots for leaf in read):
             return False
         return not any(may_outlast(*place) for leaf in read for place in changes(leaf))

@@ -25,7 +25,7 @@ from saserver.statespace.step.clocks import ClockLaw
 from saserver.statespace.step.edges import Assignment
 from saserver.statespace.step.effects import Effect, Effects, label, zero_effects
 from saserver.statespace.step.floats import Real
-from saserver.statespace.step.items import Items
+from saserver.statespace.step.items import Items, seeing_all
 from saserver.statespace.step.observer import NOTHING, Observer, View, interest
 from saserver.statespace.step.pools import Pools
 from saserver.statespace.step.speeds import Speeds
@@ -67,6 +67,9 @@ class System:
     """
 
     def __init__(self, task: Task, whole: bool = False, literal: bool = False) -> None:
+        self.items = Items(task.network, task.each) if task.each and not literal else None
+        if self.items and task.adversary:
+            task = replace(task, adversary=seeing_all(task.adversary, self.items))
         self.task, self.network = task, task.network
         self._dependencies = Dependencies(task.network)
         active = range(len(task.network.automata)) if whole else needed_automata(task, self._dependencies)
@@ -84,7 +87,6 @@ class System:
         observed = {leaf.action for leaf in leaves(*watched(task)) if isinstance(leaf, LastAction)}
         may_move = None if literal else cache(speeds.is_memoryless)
         self.pools = Pools(task.network, self.synchroniser.live, may_move) if task.network.pools else None
-        self.items = Items(task.network, task.each) if task.each and not literal else None
         self._effects = Effects(self._chooser, self.observer, observed, self.pools, self.items)
         self._confluence = confluence.Confluence(self._instant_options, self._ending)
         self._transitions: tuple[State | None, list[Transition]] = (None, [])
@@ -119,7 +121,9 @@ class System:
         return self._transitions[1]
 
     def view(self, state: State) -> View:
-        if self.items and not state.follows:
+        # Whether a paused clock is 0 decides whether there is a deadlock, so only the silent move's targets are seen.
+        is_undecided = any(not self.speeds.of(clock, state) for clock in state.maybe_zero & self.speeds.clocks)
+        if is_undecided or (self.items and not state.follows):
             return View(True, False, False, not self.transitions(state), NOTHING)
         return self.observer.view((*state[:3], not self.transitions(state)))
 

@@ -1,4 +1,4 @@
-"""The compiled simulator against hand-written C, on a long line, and on a rare event. It needs `cc` on the PATH."""
+"""The compiled simulator against hand-written C, on a pool, a long line and a rare event. It needs `cc` on the PATH."""
 
 import subprocess
 import sys
@@ -23,6 +23,21 @@ from saserver.statespace.task import Task
 BASELINES = Path(__file__).parent / "baselines"
 RUNS = {"line": 2_000, "queue": 6_000, "raft": 700_000}
 TANDEM = 9.425962e-10
+QUEUE = """
+const K = {size}
+var n: 0..K = 0
+clock gap ~ weibull(shape = 0.8, scale = 1)
+initial location open {{ set gap; on gap when {length} < K -> open do {arrival}; on gap when {length} = K -> open }}
+automaton Job {pool} {{
+  clock work ~ lognormal(mean = 1, sd = 0.7)
+  initial location waiting {{ when {may_start} -> served }}
+  location served {{ set work; on work -> {departure} }}
+}}
+reward length {{ when true: {length} }}
+property p: R{{length}}=? [C<=5000]
+"""
+AS_POOL = {"length": "count(Job)", "arrival": "spawn Job", "may_start": "count(Job.served) = 0", "departure": "exit"}
+AS_COUNTER = {"length": "n", "arrival": "n := n + 1", "may_start": "n > 0", "departure": "waiting do n := n - 1"}
 FIRST_INTERVAL = """
 import sys, time
 from saserver.checking import check
@@ -41,6 +56,7 @@ class _Cancelled(Exception):
 def measure() -> Iterator[Row]:
     _checked(_text("raft"), runs=1)  # after an install, this compiles
     yield from (_against_c(name, runs) for name, runs in RUNS.items())
+    yield from map(_pool_against_counter, (40, 400))
     yield from _long_line()
     yield _rare()
     yield from _responsiveness()
@@ -71,6 +87,15 @@ def _against_c(name: str, runs: int) -> Row:
     assert found.lower - spread <= mean <= found.upper + spread, "the two simulate the same model"
     measured = f"{ours / runs * 1e6:.3g} µs a run, {ours / theirs:.1f} times C's {theirs / runs * 1e6:.3g} µs"
     return Row(f"`{name}`", measured, "5 times", ours <= 5 * theirs)
+
+
+def _pool_against_counter(size: int) -> Row:
+    """Both are whole checks, from the text to the interval."""
+    texts = QUEUE.format(size=size, pool="pool K", **AS_POOL), QUEUE.format(size=size, pool="", **AS_COUNTER)
+    (ours, first), (theirs, second) = (timed(lambda text=text: _checked(text, runs=4_000)) for text in texts)
+    assert first.lower <= second.upper and second.lower <= first.upper, "the two simulate the same queue"
+    measured = f"{ours:.1f} s, {ours / theirs:.1f} times the {theirs:.1f} s of a counter"
+    return Row(f"a queue as a pool of {size}", measured, "2 times", ours <= 2 * theirs)
 
 
 def _long_line() -> Iterator[Row]:

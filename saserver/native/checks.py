@@ -41,7 +41,7 @@ def checked_weights(weights: list[Expression], are_rounded: bool) -> list[Expres
 
 def checked_reward(items: Iterable[RewardItem]) -> Expression:
     amounts = (Operation("?", (item.guard, from_zero(item.value, _is_huge(item.value)), ZERO)) for item in items)
-    return Operation("+", tuple(amounts))
+    return Operation("+", (ZERO, *amounts))
 
 
 def _is_huge(value: Expression) -> Expression:

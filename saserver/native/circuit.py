@@ -145,6 +145,10 @@ class Circuit:
             return Form(int(first <= last))
         if len(whole.terms) == 1 and most - least == 1:
             return whole - Form(least) if first == most else Form(most) - whole
+        if first == least or last == most:  # `a < b` and `a >= b` share a gate, so a change has fewer to reach.
+            opposite = Gate(layout.TEST, whole.terms, *((last + 1, most) if first == least else (least, first - 1)))
+            if opposite in self._known:
+                return ~of_cell(self._known[opposite])
         return of_cell(self.shared(Gate(layout.TEST, self.checked(whole).terms, first, last), 0, 1))
 
     def equals(self, cell: int, value: int) -> Form:

@@ -29,6 +29,7 @@ from saserver.statespace.step.system import System
 
 AddressOf = Callable[[Fraction, Distribution | None], int]  # of a stock, for a mass at 0 and the law of the rest
 
+_NOWHERE = State((), ())
 _MOST_STOCKS = 1024  # of one law. Each takes Python about a millisecond
 
 
@@ -97,7 +98,13 @@ class Clocks:
                 return -1
 
         if not residual.cells:
-            return self._tables.reading(Form(address(()))), NONE
+            if (
+                (stock := address(())) > 0
+                and self._clocks[clock].speed is None
+                and not self._law(rest).split(_NOWHERE)[0]
+            ):
+                self._tables.plain_stocks[clock] = stock
+            return self._tables.reading(Form(stock)), NONE
         stock = self._tables.reading(of_cell(self._circuit.asked(residual.cells, address, 0)))
         count = math.prod(high - low + 1 for low, high in map(self._circuit.ranges.__getitem__, residual.cells))
         with suppress(NoRecipe, Inexact):

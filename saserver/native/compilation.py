@@ -16,7 +16,7 @@ from saserver.native.records import OPTIONS, finder
 
 _machine_at = finder(Machine)
 _SIGNATURE = (numba.int64, numba.int64)
-_SHARED = "layout", "records", "linking", "delays"  # the modules that the kernels read
+_SHARED = "layout", "records", "linking", "loops", "delays"  # the modules that the kernels read
 _compiling = threading.Lock()
 
 
@@ -44,7 +44,7 @@ def compile_entries(entries: Iterable[Any], while_compiling: Callable[[], object
 def code(while_compiling: Callable[[], object] = lambda: None) -> Callable[[int, int], int]:
     """`perform`, which takes the machine's address and a command."""
     compile_entries([_entry()], while_compiling)
-    return _entry()  # type: ignore[no-any-return]
+    return _entry()
 
 
 @cache

@@ -23,6 +23,8 @@ from saserver.statespace.step.observer import interest
 from saserver.statespace.step.steps import combinations
 from saserver.statespace.step.system import System
 
+_MOST_PLACES_PER_EDGE = 32  # Past this, a list by location would make a large automaton's tables quadratic.
+
 Parties = list[list[PreparedEdge]]  # for each automaton or pool, its edges
 
 
@@ -86,9 +88,15 @@ class FlatModel:
         faults = [self.circuit.all_of([self.circuit.any_of(places), fault]) for fault, places in self._faults.items()]
         faults += [*self.clocks.faults, *(self.holders.faults if self.holders else ())]
         self.faulty = self.circuit.cell(self.circuit.any_of(faults))
+        signs = [self.circuit.within(of_cell(cell), 1, 1) for cell in (self.faulty, self.goal, self.safe)]
+        self.alert = self.circuit.cell(self.circuit.any_of([*signs[:2], ~signs[2]]))
 
     def wire(self, watched_cells: Iterable[int]) -> None:
-        self._rows.wire([self.safe, self.goal, self.faulty, *watched_cells], [self.reward_rate, self.divisor_rate])
+        cells, rates = (
+            [self.safe, self.goal, self.faulty, self.alert, *watched_cells],
+            [self.reward_rate, self.divisor_rate],
+        )
+        self._rows.wire(cells, rates, {flag for flags in self.cells.flags for flag in flags})
 
     def _leaf(self, leaf: Expression) -> Form:
         return ~self.circuit.any_of(offer() for offer in self._offered) if leaf == Deadlock() else self.cells.leaf(leaf)
@@ -124,18 +132,23 @@ class FlatModel:
             self._add_group(parties, listeners, NONE)
 
     def _edges_by_action(self) -> dict[str | PreparedEdge, dict[int, list[PreparedEdge]]]:
-        """And then by automaton. An edge without an action is its own key, and a pool's template stands for it."""
+        """And then by automaton. An edge without an action is its own key. It leaves out edges that no run can take."""
         synchroniser = self.system.synchroniser
         sharing: dict[str | PreparedEdge, dict[int, list[PreparedEdge]]] = defaultdict(lambda: defaultdict(list))
         self._guards: dict[PreparedEdge, Form] = {}
         for index in (index for index in synchroniser.active if index not in self.pools.row):
-            for source in range(len(self._network.automata[index].locations)):
+            pool = self.pools.number.get(index)
+            reached = [self._network.automata[index].initial if pool is None else self._network.pools[pool].entry]
+            known = set(reached)
+            for source in reached:
                 for part in synchroniser.parts(index, source):
                     for copy in (copies := self.pools.copies(part)):
                         self._guards[copy], fault = self.translator.condition(copy.edge.guard)
                         self._add_fault(fault, self._here(copy))
                     if self._guards[copies[0]] != NO:
                         sharing[part.edge.action or part][index].append(part)
+                        reached += sorted({branch.target for branch in part.branches} - known)
+                        known.update(branch.target for branch in part.branches)
         return sharing
 
     def _ways_to_take_part(self, parts: list[PreparedEdge]) -> Parties:
@@ -150,7 +163,7 @@ class FlatModel:
     def _add_event(self, parties: Parties, listeners: Parties) -> None:
         circuit, pools, rated = self.circuit, self.pools, [parts[0] for parts in parties if parts[0].has_rate]
         factors = [checked_rate(pools.copies(part)[0].edge.rate or ZERO) for part in rated]
-        factors += [Read(circuit.cell(pools.rosters([part])[0].count)) for part in rated if pools.is_template(part)]
+        factors += [Read(circuit.cell(pools.rosters([part])[0].length)) for part in rated if pools.is_template(part)]
         rate, unit = self.translator.amount(Operation("*", tuple(factors)) if len(factors) > 1 else factors[0])
         is_ready = self._can_step(parties, self._ready)
         cell = circuit.cell(rate)
@@ -161,7 +174,7 @@ class FlatModel:
         else:
             current = of_cell(circuit.cells_product(circuit.cell(is_ready), cell, min(low, 0), high))
         if low < 0:
-            self._add_fault(circuit.equals(cell, -1), self._can_step(parties, self._holds))
+            self._add_fault(circuit.equals(cell, -1), self._can_step(parties, self._is_offered))
         self._offered.append(
             lambda: circuit.all_of([self._can_step(parties, self._may_get_ready), ~circuit.equals(cell, 0)])
         )
@@ -183,17 +196,16 @@ class FlatModel:
                 role = layout.OLDEST if not parts[0].has_rate else layout.ANY
                 crowds.append(self._crowd(tuple(parts), role if pools.is_template(parts[0]) else layout.NAMED))
         action, told = first.edge.action, self.cells.told
-        is_lone = len(everyone) == len(parties[0]) == 1 and [branch.weight for branch in first.edge.branches] == [ONE]
         group = layout.Group(
             *rows.extend("parties", plain),
             is_single=not any(map(_is_crowded, everyone)),
             may_conflict=_may_conflict(everyone + [parts for parts in listeners if pools.is_template(parts[0])]),
             action=told.index(action) if action in told else 0,
             rate=rate,
-            branch=self._branches[first][0] if is_lone and plain else NONE,
+            branch=plain[0].branch if len(everyone) == len(plain) == 1 else NONE,
             is_item=bool((each := self.system.task.each) and action in each.actions),
         )
-        group.reward, group.divisor, group.earnings = self._step_rewards(action)
+        group.fixed_reward, group.reward, group.divisor, group.earnings = self._step_rewards(action)
         group.crowds, group.crowds_end = rows.extend("crowds", crowds)
         branches = [branch for parts in everyone for part in parts for branch in part.edge.branches]
         real_updates = (it.value for each in branches for it in each.updates if it.variable in self.circuit.reals)
@@ -201,19 +213,34 @@ class FlatModel:
         is_told = bool(self.holders and self.holders.actions) or group.earnings != NONE
         group.turns_over = is_told or any(pools.turns_over(part) for parts in everyone for part in parts)
         group.pays_all = bool(self.holders and action not in self.holders.own_actions)
+        group.has_extras = (
+            max(group.reward, group.divisor) != NONE or group.is_item | group.reads_now | group.turns_over
+        )
         rows.add("groups", group)
         self.labels.append(first.label)
 
-    def _rewards_of(self, action: str | None) -> tuple[int, int, int]:
+    def _rewards_of(self, action: str | None) -> tuple[float, int, int, int]:
         if action is None:
-            return NONE, NONE, NONE
-        reward, divisor = (self._reward(items, action, self._of_steps) for items in (self._items, self._divisor))
-        return reward, divisor, self.holders.earnings(action, self._of_steps) if self.holders else NONE
+            return 0.0, NONE, NONE, NONE
+        form, unit = amount = self._of_steps.amount(checked_reward(it for it in self._items if it.action == action))
+        is_fixed = not form.terms and form.constant >= 0
+        fixed, reward = (float(form.constant) * unit, NONE) if is_fixed else (0.0, self._rows.reading(amount))
+        divisor = self._reward(self._divisor, action, self._of_steps)
+        return fixed, reward, divisor, self.holders.earnings(action, self._of_steps) if self.holders else NONE
 
     def _party(self, is_optional: bool, parts: list[PreparedEdge]) -> layout.Party:
-        is_in_doubt = is_optional or _is_crowded(parts)
-        edges = self._rows.extend("edges", [self._edge(part, is_in_doubt) for part in parts])
-        return layout.Party(self.cells.locations + parts[0].automaton, is_optional, *edges)
+        automaton, is_crowded = parts[0].automaton, _is_crowded(parts)
+        edges = [self._edge(part, is_optional or is_crowded) for part in parts]
+        first, end = self._rows.extend("edges", edges)
+        for row, (edge, part) in enumerate(zip(edges, parts, strict=True), first):
+            edge.branch = edge.branches if [branch.weight for branch in part.edge.branches] == [ONE] else -1 - row
+        is_sure = len(edges) == 1 and not is_optional and not edges[0].listens and edges[0].branch >= 0
+        places, by_location = range(len(self._network.automata[automaton].locations)), NONE
+        if not is_crowded and len(places) <= _MOST_PLACES_PER_EDGE * len(parts):
+            rows = {part.source: row for row, part in enumerate(parts, first)}
+            by_location = self._rows.lists(rows.get(place, NONE) for place in places)[0]
+        branch = edges[0].branch if is_sure else NONE
+        return layout.Party(self.cells.locations + automaton, is_optional, first, end, branch, by_location)
 
     def _new_crowd(self, parts: tuple[PreparedEdge, ...], role: int) -> layout.Crowd:
         return self.pools.crowd(
@@ -231,6 +258,10 @@ class FlatModel:
             for copy in self.pools.copies(part)
         )
 
+    def _is_offered(self, parts: list[PreparedEdge]) -> Form:
+        """Edges that wait for no clock are then ready too, which a pool knows without a gate for each slot."""
+        return self._holds(parts) if any(part.clocks for part in parts) else self._ready(parts)
+
     def _may_get_ready(self, parts: list[PreparedEdge]) -> Form:
         return self._holds(
             parts, lambda clock: self.circuit.any_of([self._has_expired(clock), ~self.clocks.is_paused(clock)])
@@ -244,7 +275,7 @@ class FlatModel:
         if not parts or not self.pools.is_template(parts[0]):
             return self._holds(parts, self._has_expired)
         rosters = self.pools.rosters(parts)
-        return circuit.any_of(circuit.all_of([it.shared, circuit.within(it.count, 1, None)]) for it in rosters)
+        return circuit.any_of(circuit.all_of([it.shared, circuit.within(it.length, 1, None)]) for it in rosters)
 
     def _can_step(self, parties: Parties, is_ready: Callable[[list[PreparedEdge]], Form]) -> Form:
         """Each automaton has an edge, and not all of them only listen."""
@@ -259,6 +290,8 @@ class FlatModel:
             weights = checked_weights(written, are_rounded=any(map(self.translator.is_real, written)))
             rows = [self._branch(part, *pair) for pair in zip(part.branches, weights, strict=True)]
             self._branches[part] = rows[0], rows[-1] + 1
+            for row, counter in zip(rows, range(*self._branches[self.pools.first_copy(part)]), strict=True):
+                self.tables["branches"][row].counter = counter
         ready = self.circuit.all_of([self._guards[part], *map(self._has_expired, part.clocks)]) if is_in_doubt else YES
         test, others = self.circuit.first_test(ready, len(self.initial))
         return layout.Edge(part.source, *test, self._rows.reading(others), part.edge.listens, *self._branches[part])

@@ -19,6 +19,7 @@ from saserver.native.reals import float_of
 from saserver.native.records import c_type, item_of
 from saserver.native.state import LARGEST_VALUE, too_large
 from saserver.native.stocks import Stocks, pointer
+from saserver.native.traces import TraceCache
 from saserver.statespace.step.floats import Real
 from saserver.statespace.step.state import State
 from saserver.statespace.step.system import Event, Move, System
@@ -53,6 +54,7 @@ class Host:
         self._instants = Instants(system) if system.network.pools or system.task.each else None
         self._load({**flat.tables, "phases": phases})
         self._lay_out_run()
+        self.traces = TraceCache(self.m, flat)
         self.perform(layout.PREPARE)
 
     def perform(self, command: int) -> int:
@@ -63,6 +65,7 @@ class Host:
         self.generator = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed[0], spawn_key=seed[1:])))
         self.m.seed, self.m.draws = int(self.generator.integers(2**63)), 0
         self.stocks.empty()
+        self.traces.empty()
         self._usages[:] = 0
 
     def table(self, name: str, rows: int) -> Any:
@@ -119,7 +122,8 @@ class Host:
             setattr(m, name, (c_type(item_of(_FIELDS[name])) * len(rows))(*rows))
         adversary, groups = self.system.task.adversary, tables.get("groups", ())
         m.rule_count, m.is_uniform = len(tables.get("rules", ())), bool(adversary and adversary.otherwise_uniform)
-        m.is_even = m.is_uniform and not m.rule_count and all(group.is_single for group in groups[flat.events :])
+        is_plain = not m.rule_count and not self.system.network.pools
+        m.is_even = m.is_uniform and is_plain and all(group.is_single for group in groups[flat.events :])
         m.first_clocks = flat.first_clocks
         m.state_cells, m.cells, m.action, m.expired = len(flat.initial), len(tables["gates"]), flat.action, flat.expired
         m.clocks = len(self.system.laws)
@@ -130,7 +134,7 @@ class Host:
         m.mark = m.clocks + flat.events
         m.leaves = 1 << m.mark.bit_length()
         m.faulty, m.safe, m.goal, m.reward_rate = flat.faulty, flat.safe, flat.goal, flat.reward_rate
-        m.divisor_rate = flat.divisor_rate
+        m.divisor_rate, m.alert = flat.divisor_rate, flat.alert
         m.host, m.review, m.most_steps, m.is_counting = id(self._answer), layout.NEVER, layout.NEVER, 1
         room = sum(map(len, tables.values())) + m.mark
         for name in (

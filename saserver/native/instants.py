@@ -135,11 +135,10 @@ class Instants:
                 others.append((instance.origin, fate))
         present = []
         for _, slot in self._present(target):
-            if (instance := staying.get(slot.automaton)) is None:
-                instance = _Instance(_NEW)
-                if slot.automaton in self._holders:
-                    fate = self._judged(_Fate(), NOTHING, self.as_item(target, slot, took_part=False), is_stuck)
-                    instance = instance._replace(fate=fate)
+            instance = staying.get(slot.automaton, _Instance(_NEW))
+            if slot.automaton not in staying and slot.automaton in self._holders:
+                fate = self._judged(_Fate(), NOTHING, self.as_item(target, slot, took_part=False), is_stuck)
+                instance = instance._replace(fate=fate)
             own = dict(instance.laws) | {place: laws[clock] for place, clock in enumerate(slot.clocks) if clock in laws}
             present.append((slot.automaton, instance._replace(laws=frozenset(own.items()))))
         return _Node(target, frozenset(present), tuple(sorted(others)))
@@ -176,7 +175,7 @@ class Instants:
             by_age.append((number, own, tuple(clocks), origin, laws, fate))
             locations[slot.automaton] = self._network.automata[slot.automaton].initial
             for variable in (*slot.variables, slot.rank):
-                values[variable] = self._network.variables[variable].initial  # type: ignore[call-overload]
+                values[variable] = system.start.target.values[variable]
         # Each item's outlook has what it makes of the latest action, so only an adversary's rule can still read that.
         action = None if self._each and not (system.task.adversary and system.task.adversary.rules) else state.action
         clocks_outside = state.expired - self._own_clocks, state.maybe_zero - self._own_clocks

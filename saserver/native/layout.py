@@ -7,7 +7,7 @@ each a function of a weighted sum of earlier cells. A pair of fields `x` and `x_
 
 from ctypes import Structure
 
-from saserver.native.records import Table, constant_record, record
+from saserver.native.records import Small, Table, constant_record, record
 
 NONE, FAULT = -1, -2  # in place of a row's number
 
@@ -56,21 +56,22 @@ PREPARE, BEGIN, ADVANCE, RUNS, LONG_RUNS = range(5)
 ALWAYS = 0  # the reading that is 1
 IDLE = 1e305  # a timer that does not run is due later than this
 PAUSED = IDLE / 10  # and a clock with the speed 0 is due later than this
-SLOTS_PER_WORD, MEMBER_BITS = 32, 24
-MEMO_ROWS, LOG_ROWS = 2**16, 2**16
+SLOTS_PER_WORD, MEMBER_BITS, KIND_BITS = 32, 24, 4
+MEMO_ROWS, LOG_ROWS, TRACE_ROWS = 2**16, 2**16, 2**15
+MOST_REGISTERS = 24
 FIRST_REVIEW, NEVER = 32, 2**61  # in steps
 
 
 @constant_record
 class Gate(Structure):
-    kind: int
     low: int
     high: int
-    owner: int
-    readers: int  # in `links`: the gates that are kept up to date with this cell
-    readers_end: int
-    terms: int
-    terms_end: int
+    kind: Small
+    owner: Small
+    readers: Small  # in `links`: the gates that are kept up to date with this cell
+    readers_end: Small
+    terms: Small
+    terms_end: Small
 
 
 @record
@@ -83,14 +84,12 @@ class Term(Structure):
 class Link(Structure):
     """From a cell to a gate that reads it. It repeats the gate's fields, which spares each step many slow reads."""
 
-    cell: int  # the gate's
     factor: int
-    kind: int
-    low: int
-    high: int
-    owner: int
-    readers: int
-    readers_end: int
+    width: int  # the gate's `high` less its `low`
+    cell: Small  # the gate's
+    tag: Small  # its `owner`, and its `kind` in the lowest KIND_BITS
+    readers: Small
+    readers_end: Small
 
 
 @record
@@ -106,55 +105,59 @@ class Change(Structure):
 class Reading(Structure):
     """An expression: constant + factor·cell, once the gates that are not kept up to date have been worked out."""
 
-    cell: int
+    cell: Small
     factor: int
     constant: int
     unit: float  # what 1 stands for; 0 if the number holds the bits of a float. A negative number is a fault
-    gates: int  # in `lists`
-    gates_end: int
+    gates: Small  # in `lists`
+    gates_end: Small
 
 
 @constant_record
 class Group(Structure):
     """The steps with one action, or of one edge that has none. Each Markovian event is a group of its own."""
 
-    parties: int
-    parties_end: int
-    is_single: int  # it never has more than one step
-    may_conflict: int  # two of its updates may write one cell
-    action: int  # for the cell of the latest action
-    reward: int  # a reading, or NONE
-    rate: int  # a reading, or NONE
-    branch: int  # the only one that its steps can take, or NONE
-    divisor: int  # a reading of the second reward, or NONE
-    is_item: int  # `each` asks about its steps
-    crowds: int  # those that take the step come before those that listen
-    crowds_end: int
-    reads_now: int
-    turns_over: int  # its steps may concern instances: by an exit, a spawn, or what a holder must know
-    earnings: int  # in `lists`: for each holder, the reading of what its item earns; or NONE
-    pays_all: int  # also the items that take no part
+    parties: Small
+    parties_end: Small
+    is_single: Small  # it never has more than one step
+    may_conflict: Small  # two of its updates may write one cell
+    action: Small  # for the cell of the latest action
+    fixed_reward: float
+    has_extras: Small  # it has a reward or a divisor, is an item, reads `now`, or turns over
+    reward: Small  # a reading of one that is not fixed, or NONE
+    rate: Small  # a reading, or NONE
+    branch: Small  # the only one that its steps can take, or NONE
+    divisor: Small  # a reading of the second reward, or NONE
+    is_item: Small  # `each` asks about its steps
+    crowds: Small  # those that take the step come before those that listen
+    crowds_end: Small
+    reads_now: Small
+    turns_over: Small  # its steps may concern instances: by an exit, a spawn, or what a holder must know
+    earnings: Small  # in `lists`: for each holder, the reading of what its item earns; or NONE
+    pays_all: Small  # also the items that take no part
 
 
 @constant_record
 class Party(Structure):
     """One automaton's edges in a group."""
 
-    location: int  # its cell
-    is_optional: int
-    edges: int
-    edges_end: int
+    location: Small  # its cell
+    is_optional: Small
+    edges: Small
+    edges_end: Small
+    branch: Small  # the one that it is sure to take, by an edge that does not listen; or NONE
+    by_location: Small  # in `lists`: its one edge there, or NONE. NONE if it has no such list
 
 
 @constant_record
 class Crowd(Structure):
     """One pool's edges in a group."""
 
-    pool: int
-    role: int
-    parties: int  # plus a slot's row: the party of its instance
-    rosters: int  # in `terms`: where one starts in `rolls`, and the reading that must be 1. For NAMED, the slot
-    rosters_end: int
+    pool: Small
+    role: Small
+    parties: Small  # plus a slot's row: the party of its instance
+    rosters: Small  # in `terms`: where one starts in `rolls`, and the reading that must be 1. For NAMED, the slot
+    rosters_end: Small
 
 
 @constant_record
@@ -166,17 +169,17 @@ class Pool(Structure):
 
 @constant_record
 class Slot(Structure):
-    pool: int
-    arrival: int  # the branch that leads from the vacant location to the first one
-    variables: int  # in `terms`, with their initial values
-    variables_end: int
-    cells: int  # in `lists`: its part of the state, first what a sampled adversary sees
-    hidden: int
-    cells_end: int
-    holder: int  # or NONE
-    action: int  # the cell of the latest action if its instance took part, or NONE
-    remains: int  # the cells from here on get its variables and that action at an exit
-    last_status: int  # a reading of the holder's status by those cells
+    pool: Small
+    arrival: Small  # the branch that leads from the vacant location to the first one
+    variables: Small  # in `terms`, with their initial values
+    variables_end: Small
+    cells: Small  # in `lists`: its part of the state, first what a sampled adversary sees
+    hidden: Small
+    cells_end: Small
+    holder: Small  # or NONE
+    action: Small  # the cell of the latest action if its instance took part, or NONE
+    remains: Small  # the cells from here on get its variables and that action at an exit
+    last_status: Small  # a reading of the holder's status by those cells
 
 
 @constant_record
@@ -200,11 +203,11 @@ class Tenant(Structure):
 class Turnover(Structure):
     """By branch, what it does to the pools."""
 
-    slot: int  # whose branch it is, or NONE
-    exits: int
-    place: int  # of its automaton in the file
-    spawns: int
-    spawns_end: int
+    slot: Small  # whose branch it is, or NONE
+    exits: Small
+    place: Small  # of its automaton in the file
+    spawns: Small
+    spawns_end: Small
 
 
 @constant_record
@@ -216,41 +219,44 @@ class Spawn(Structure):
 
 @constant_record
 class Edge(Structure):
-    source: int
-    cell: int  # it is ready if this lies from `low` to `high`, and the reading `ready` is 1
+    source: Small
+    cell: Small  # it is ready if this lies from `low` to `high`, and the reading `ready` is 1
     low: int
     high: int
-    ready: int
-    listens: int
-    branches: int
-    branches_end: int
+    ready: Small
+    listens: Small
+    branches: Small
+    branches_end: Small
+    branch: Small  # its only one, which is sure. Else −1 less the edge's row
 
 
 @constant_record
 class Branch(Structure):
-    weight: int  # a reading
-    writes: int
-    writes_end: int
-    changes: int  # in `terms`, with the new value for a factor: cells whose old value is known beforehand too
-    changes_end: int
-    readers: int  # in `links`: what all those changes add to the sums of gates
-    readers_end: int
-    resets: int  # in `lists`, as are the next two: clocks that may have expired, and are dropped or set
-    drops: int  # each of these ranges ends where the next begins
-    sets: int
-    sets_end: int
+    counter: Small  # its row in `taken`, which its copies in other slots share
+    weight: Small  # a reading
+    writes: Small
+    writes_end: Small
+    changes: Small  # in `terms`, with the new value for a factor: cells whose old value is known beforehand too
+    changes_end: Small
+    readers: Small  # in `links`: what all those changes add to the sums of gates
+    readers_end: Small
+    resets: Small  # in `lists`: clocks that may have expired, and are dropped or set
+    drops: Small  # and after those, the ones that are dropped
+    drops_end: Small
+    sets: Small  # in `terms`: clocks, each with its stock's address if that is all that it needs, or else 0
+    sets_end: Small
 
 
 @constant_record
 class Write(Structure):
-    cell: int
+    cell: Small
     low: int
     high: int
-    source: int  # these five are as in a reading
+    source: Small  # these five are as in a reading
     factor: int
     constant: int
-    gates: int
-    gates_end: int
+    gates: Small
+    gates_end: Small
 
 
 @constant_record
@@ -349,11 +355,13 @@ class Law(Structure):
     """A stock of delays that Python has drawn. A fixed delay has one, which is never used up."""
 
     is_fixed: int
+    may_be_zero: int
     piles_up: int  # its floats repeat where its values do not
     uses: int
     left: int
     delays: Table[float]
     residues: Table[int]
+    mask: int  # 0 if the first residue stands for all, and else −1
     knots: int  # of the cumulative hazard of its continuous part; 0 until that is needed
     times: Table[float]
     hazards: Table[float]
@@ -369,6 +377,7 @@ class Timer(Structure):
     started: float
     step: int  # which set it
     law: int  # the address of the law, if the delay came from its continuous part
+    stock: int  # its address, wherever the delay came from; 0 for an event
     rate: float  # with which an event's delay was drawn
     is_stale: int  # an event's rate may have changed since
 
@@ -424,11 +433,78 @@ class Level(Structure):
 
 
 @record
+class Node(Structure):
+    """A state of the trace cache."""
+
+    key: int
+    ways: int  # one for each running timer
+    count: int
+    rate: float  # of the reward
+    divisor: float
+
+
+@record
+class Way(Structure):
+    """What follows when a node's timer is due, or after one outcome of a random pick."""
+
+    timer: Small  # in the node's state
+    share: float  # of the pick's outcome
+    forks: Small  # If a pick comes next, it has so many outcomes, whose ways start at `next`.
+    is_even: Small
+    next: Small
+    work: Small  # 0 until the rest is known
+    is_counted: Small  # `counts` is known too
+    end: Small  # of the run, or else NOT_YET
+    target: Small  # a node
+    earned: float
+    spent: float
+    settings: Small
+    settings_end: Small
+    groups: Small  # in `tallies`: those of its steps,
+    counts: Small  # and then rows of `taken` with what they gain
+    counts_end: Small
+
+
+@record
+class RegisterSetting(Structure):
+    register: Small
+    source: Small  # the register that it is copied from. If NONE, its delay is drawn
+    stock: int  # or 0 for an event
+    step: Small  # of the instant, which sets it
+    rate: float
+
+
+@record
+class Traces(Structure):
+    index: Table[int]  # a hash table of 1 + a node's row
+    nodes: Table[Node]
+    ways: Table[Way]
+    settings: Table[RegisterSetting]
+    tallies: Table[Term]
+    states: int  # the address of each node's copy of the run's block
+    most_nodes: int
+    node_count: int
+    way_count: int
+    setting_count: int
+    tally_count: int
+    timers: Table[Timer]  # the registers, and when each is due
+    dues: Table[float]
+    node: int  # These four are as they were when the way that is open began.
+    steps: int
+    work: int
+    taken: Table[int]
+    counters: int
+    toll: int  # about the nanoseconds that it takes to enter the cache and leave it again
+    credit: int  # the nanoseconds that it has spared lately
+    rest: int  # how many waits its latest long rest took
+
+
+@record
 class Machine(Structure):
     # The run. These lie in one block of `size` words at the address `state`, so that it can be copied.
     run: Run
     values: Table[int]
-    sums: Table[int]
+    sums: Table[int]  # A test's is less its `low`, and that of a SUM, WATCHED or RATE has its `low` added.
     enabled: Table[int]
     places: Table[int]  # by group: its place in `enabled`, while it is there
     stale: Table[int]
@@ -484,6 +560,7 @@ class Machine(Structure):
     mark: int  # the last timer that runs. Event i is group i, and has the timer `clocks` + i
     leaves: int
     faulty: int  # a cell: the state has a fault
+    alert: int  # a cell: it has one, or is a goal, or is not safe
     # The measure.
     safe: int  # a cell
     goal: int
@@ -542,6 +619,9 @@ class Machine(Structure):
     earlier_queue: Table[Entry]
     earlier_tenants: Table[Tenant]
     quiet: int  # waits since the latest random number
+    traces: Traces
+    rest: int  # waits until the next look at the trace cache
+    open_way: int  # the one that is being recorded, or NONE
     memos: Table[Memo]
     log: Table[int]  # the groups of the latest steps
     pending: Table[Change]

@@ -9,7 +9,8 @@ from functools import cache
 from typing import Any, TypeVar
 
 from numba import types
-from numba.core import compiler
+from numba.core import cgutils, compiler
+from numba.core.callconv import RETCODE_NONE, RETCODE_OK
 from numba.core.codegen import JITCodeLibrary
 from numba.core.imputils import lower_builtin
 from numba.core.registry import cpu_target
@@ -19,8 +20,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 class _Plain(JITCodeLibrary):  # type: ignore[misc]
-    def __init__(self, codegen: Any, name: str) -> None:
+    def __init__(self, codegen: Any, name: str, is_inlined: bool) -> None:
         super().__init__(codegen, name)
+        self._is_inlined = is_inlined
         self.needs: dict[Any, None] = {}  # Each library comes before those that it calls, or LLVM would drop them.
 
     def add_linking_library(self, library: Any) -> None:
@@ -29,6 +31,9 @@ class _Plain(JITCodeLibrary):  # type: ignore[misc]
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration and not self._is_inlined:
+                function.add_function_attribute("cold")  # LLVM then lays out its callers for the paths that avoid it.
 
     def _optimize_final_module(self) -> None:
         pass
@@ -42,8 +47,21 @@ def _compiled(function: Callable[..., Any], arguments: tuple[Any, ...], is_inlin
     flags, context = compiler.Flags(), cpu_target.target_context
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.nrt, flags.error_model, flags.forceinline = False, "numpy", is_inlined
-    library = _Plain(context.codegen(), function.__qualname__)
+    library = _Plain(context.codegen(), function.__qualname__, is_inlined)
     return compiler.compile_extra(cpu_target.typing_context, context, function, arguments, None, flags, {}, library)
+
+
+def _call(context: Any, builder: Any, callee: Any, values: Any) -> Any:
+    """As Numba's own call, but it clears no memory first, and hands on the caller's place for an exception."""
+    function = context.declare_function(builder.module, callee)
+    with builder.goto_entry_block():
+        result = builder.alloca(function.args[0].type.pointee)
+    arguments = context.get_arg_packer(callee.argtypes).as_arguments(builder, values)
+    status = builder.call(function, [result, builder.function.args[1], *arguments])
+    has_raised = builder.and_(*(builder.icmp_signed("!=", status, code) for code in (RETCODE_OK, RETCODE_NONE)))
+    with cgutils.if_unlikely(builder, has_raised):
+        builder.ret(status)
+    return context.get_returned_value(builder, callee.restype, builder.load(result))
 
 
 def _register(function: F, is_inlined: bool) -> F:
@@ -56,7 +74,7 @@ def _register(function: F, is_inlined: bool) -> F:
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = _compiled(function, signature.args, is_inlined)
         context.add_linking_libs([result.library, *result.library.needs])
-        return context.call_internal(builder, result.fndesc, signature, values)
+        return _call(context, builder, result.fndesc, values)
 
     infer_global(function, types.Function(Typing))
     lower_builtin(function, types.VarArg(types.Any))(call)

@@ -28,7 +28,7 @@ Cases = dict[Form, list[Form]]  # A condition holds in a slot if, in some case, 
 class Roster(NamedTuple):
     shared: Form
     start: int  # in `rolls`
-    count: Form
+    length: Form
 
 
 class Pools:
@@ -40,6 +40,7 @@ class Pools:
         self.row = {slot.automaton: row for row, slot in enumerate(self.slots)}
         self.rolls = 0  # words
         self._copies: dict[PreparedEdge, list[PreparedEdge]] = {}
+        self._first: dict[PreparedEdge, PreparedEdge] = {}
         self._edge_cases = cache(self._cases_of_edge)
         self._rosters: dict[tuple[Form, ...], tuple[int, Form]] = {}
         for pool, first in zip(self._pools, accumulate((pool.size for pool in self._pools), initial=0), strict=False):
@@ -63,7 +64,12 @@ class Pools:
                 self._pools[self.number[part.automaton]].slots,
             )
             self._copies[part] = [parts(slot.automaton, part.source)[place] for slot in slots]
+            self._first |= dict.fromkeys(self._copies[part], self._copies[part][0])
         return self._copies[part]
+
+    def first_copy(self, part: PreparedEdge) -> PreparedEdge:
+        """The same edge in the first slot of its pool, or else itself."""
+        return self._first.get(part, part)
 
     def is_one_event(self, part: PreparedEdge) -> bool:
         """Whether the instances that are ready for this edge all have one rate, and are on one roster."""

@@ -36,11 +36,11 @@ class Reals:
         self._circuit = circuit
 
     def constant(self, number: Number) -> int:
-        return self._real(Gate(layout.SUM, (), bits_of(number)))
+        return self._with_bits(bits_of(number))
 
     @property
     def fault(self) -> int:
-        return self._real(Gate(layout.SUM, (), layout.NOT_A_NUMBER))
+        return self._with_bits(layout.NOT_A_NUMBER)
 
     def of_form(self, form: Form) -> int:
         if not form.terms:
@@ -89,6 +89,10 @@ class Reals:
     def amount(self, cell: int) -> Form:
         """The same bits, but −1 for a fault or a negative number."""
         return of_cell(self._circuit.shared(Gate(layout.REAL, ((cell, 0),), 0, 0, layout.TO_AMOUNT), -1, RANGE[1]))
+
+    def _with_bits(self, bits: int) -> int:
+        """A sum ignores its `high`, which keeps this gate apart from that of a whole number."""
+        return self._real(Gate(layout.SUM, (), bits, high=1))
 
     def _gate(self, operation: int, *cells: int) -> int:
         return self._real(Gate(layout.REAL, tuple((cell, 0) for cell in cells), 0, 0, operation))

@@ -91,7 +91,7 @@ class Recipe:
             built = distributions.build(law)
         except ModelError:
             raise NoRecipe from None
-        return _Delay(self._draw(layout.STOCKED, built), Constant(built.low))  # type: ignore[arg-type]
+        return _Delay(self._draw(layout.STOCKED, built), Constant(built.low))
 
     def _mixed(self, parts: list[tuple[Expression, _Delay]], must_sum: bool) -> _Delay:
         weights, lows = [weight for weight, _ in parts], [part.low for _, part in parts]

@@ -7,7 +7,7 @@ cost more than a step does, each time that they are passed to a function.
 import ctypes
 import operator
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Protocol, TypeAlias, TypeVar, get_args, get_origin
 
 from llvmlite import ir
 from numba import types
@@ -21,10 +21,11 @@ from saserver.native.linking import kernel as kernel
 
 T = TypeVar("T")
 S = TypeVar("S", bound=type[ctypes.Structure])
+Small: TypeAlias = Annotated[int, "32 bits"]  # More of the tables then stay in the processor's fastest cache.
 
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_WORD = ir.IntType(64)
-_FIELDS: dict[str, dict[str, Any]] = {}  # by record, the annotations
+_WORD, _HALF = ir.IntType(64), ir.IntType(32)
+_RECORDS: dict[str, Any] = {}  # by name
 _CONSTANT: set[str] = set()
 
 
@@ -37,8 +38,8 @@ class Table(Protocol[T]):
 
 
 def record(cls: S) -> S:
-    """Gives a structure its annotated fields. Each is one word: a number, or the address of a record or a table."""
-    _FIELDS[cls.__name__] = cls.__annotations__
+    """Gives a structure its annotated fields. Each is a number, or the address of a record or a table."""
+    _RECORDS[cls.__name__] = cls
     cls._fields_ = [(name, _field_type(kind)) for name, kind in cls.__annotations__.items()]
     return cls
 
@@ -50,11 +51,11 @@ def constant_record(cls: S) -> S:
 
 
 def c_type(kind: Any) -> Any:
-    return {int: ctypes.c_int64, float: ctypes.c_double}.get(kind, kind)
+    return {int: ctypes.c_int64, Small: ctypes.c_int32, float: ctypes.c_double}.get(kind, kind)
 
 
 def _field_type(kind: Any) -> Any:
-    return c_type(kind) if kind in (int, float) else ctypes.POINTER(c_type(item_of(kind)))
+    return c_type(kind) if kind in (int, Small, float) else ctypes.POINTER(c_type(item_of(kind)))
 
 
 def item_of(kind: Any) -> Any:
@@ -63,7 +64,8 @@ def item_of(kind: Any) -> Any:
 
 class _RecordType(types.Type):  # type: ignore[misc]
     def field(self, name: str) -> Any:
-        return _numba_type(_FIELDS[self.name][name]) if name in _FIELDS[self.name] else None
+        fields = _RECORDS[self.name].__annotations__
+        return _numba_type(fields[name]) if name in fields else None
 
 
 class _TableType(types.Type):  # type: ignore[misc]
@@ -75,7 +77,7 @@ class _TableType(types.Type):  # type: ignore[misc]
 def _numba_type(kind: Any) -> Any:
     if get_origin(kind) is Table:
         return _TableType(_numba_type(item_of(kind)))
-    return {int: types.int64, float: types.float64}.get(kind) or _RecordType(kind.__name__)
+    return {int: types.int64, Small: types.int64, float: types.float64}.get(kind) or _RecordType(kind.__name__)
 
 
 for _pointer in (_RecordType, _TableType):
@@ -106,8 +108,21 @@ def _word(context: Any, builder: Any, base: Any, offset: Any, kind: Any) -> Any:
     return builder.bitcast(builder.gep(base, [offset], inbounds=True), context.get_value_type(kind).as_pointer())
 
 
+def _at(builder: Any, base: Any, offset: Any, kind: Any) -> Any:
+    """A pointer to the LLVM type `kind`, so many bytes on."""
+    address = builder.gep(builder.bitcast(base, cgutils.voidptr_t), [offset], inbounds=True)
+    return builder.bitcast(address, kind.as_pointer())
+
+
 def _field(context: Any, builder: Any, owner: _RecordType, base: Any, name: str) -> Any:
-    return _word(context, builder, base, _WORD(list(_FIELDS[owner.name]).index(name)), owner.field(name))
+    field = getattr(_RECORDS[owner.name], name)
+    return _at(
+        builder, base, _WORD(field.offset), _HALF if field.size == 4 else context.get_value_type(owner.field(name))
+    )
+
+
+def _row(builder: Any, base: Any, index: Any, item: _RecordType) -> Any:
+    return _at(builder, base, builder.mul(index, _WORD(ctypes.sizeof(_RECORDS[item.name]))), _WORD)
 
 
 def _get_field(context: Any, builder: Any, owner: _RecordType, base: Any, name: str) -> Any:
@@ -115,25 +130,31 @@ def _get_field(context: Any, builder: Any, owner: _RecordType, base: Any, name: 
     value = builder.load(_field(context, builder, owner, base, name))
     if owner.name in _CONSTANT:
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return value
+    return builder.sext(value, _WORD) if value.type == _HALF else value
 
 
 def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     owner, given = signature.args
     value = context.cast(builder, arguments[1], given, owner.field(name))
-    builder.store(value, _field(context, builder, owner, arguments[0], name))
+    field = _field(context, builder, owner, arguments[0], name)
+    builder.store(builder.trunc(value, _HALF) if field.type.pointee == _HALF else value, field)
 
 
 def _get_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     (base, index), item = arguments, signature.return_type
     if isinstance(item, _RecordType):
-        return builder.gep(base, [builder.mul(index, _WORD(len(_FIELDS[item.name])))], inbounds=True)
+        return _row(builder, base, index, item)
     return builder.load(_word(context, builder, base, index, item))
 
 
 def _set_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    base, index, value = arguments
-    builder.store(value, _word(context, builder, base, index, signature.args[2]))
+    (base, index, value), item = arguments, signature.args[2]
+    if isinstance(item, _RecordType):
+        cgutils.raw_memcpy(
+            builder, _row(builder, base, index, item), value, _WORD(ctypes.sizeof(_RECORDS[item.name])), 1
+        )
+        return context.get_dummy_value()
+    builder.store(value, _word(context, builder, base, index, item))
     return context.get_dummy_value()
 
 

@@ -81,7 +81,8 @@ class StateCells:
         values: list[Any] = list(cells[: self.locations])
         for variable in self.reals:
             values[variable] = Real(float_of(values[variable]))
-        for pool, order in zip(network.pools, ages or [range(pool.size) for pool in network.pools], strict=True):
+        by_number: list[Sequence[int]] = [range(pool.size) for pool in network.pools]
+        for pool, order in zip(network.pools, ages or by_number, strict=True):
             vacant = network.automata[pool.template.automaton].initial
             slots = (pool.slots[number] for number in order)
             for rank, slot in enumerate(slot for slot in slots if locations[slot.automaton] != vacant):

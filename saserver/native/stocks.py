@@ -15,13 +15,13 @@ from saserver.distributions.base import Distribution
 from saserver.distributions.composition import split_at_zero
 from saserver.model import automata
 from saserver.model.expressions import Constant, Expression, Time, leaves
-from saserver.native.delays import LONGEST, Floats, as_float, delay_of, residue
+from saserver.native.delays import LONGEST, Floats, Integers, as_float, delay_of, residue
 from saserver.native.layout import Law, Usage
 from saserver.statespace.step.clocks import ClockLaw
 from saserver.statespace.step.readers import reader
 from saserver.statespace.step.state import State
 
-_FEWEST, _MOST = 64, 4096
+_FEWEST, _MOST = 64, 8192
 _HAZARDS = np.geomspace(1e-14, 600, 4096)
 
 
@@ -33,22 +33,22 @@ def pointer(array: Any, kind: Any = None) -> Any:
 class Stock:
     def __init__(self, mass_at_zero: Fraction, law: Distribution | None) -> None:
         self.record, self.law, self._mass_at_zero = Law(), law, float(mass_at_zero)
+        self._delays, self._residues = np.empty(0), np.empty(0, np.int64)
+        self.record.may_be_zero = law is not None and mass_at_zero > 0
         if law is None or (not mass_at_zero and law.low == law.high):
             value = law.low if law else Fraction(0)
             self.record.is_fixed = 1
-            self._hold(np.array([as_float(value)]), np.array([residue(value)], np.int64))
+            self._hold(1, as_float(value), residue(value))
 
     def refill(self, generator: np.random.Generator) -> None:
         assert self.law
         count, delay = min(max(self.record.uses, _FEWEST), _MOST), delay_of(self.law)
         with np.errstate(over="ignore"):
-            drawn = delay.draw(generator, count)
-        delays, residues = np.empty(count), np.empty(count, np.int64)
-        delays[:], residues[:] = drawn
+            delays, residues = delay.draw(generator, count)
         if self._mass_at_zero:
             is_zero = generator.random(count) < self._mass_at_zero
-            delays[is_zero] = residues[is_zero] = 0
-        self._hold(delays, residues)
+            delays, residues = np.where(is_zero, 0.0, delays), np.where(is_zero, 0, residues)
+        self._hold(count, delays, residues)
         self.record.left, self.record.piles_up = count, delay.piles_up
 
     def tabulate(self) -> None:
@@ -56,9 +56,12 @@ class Stock:
         times, hazards = self._hazards = cumulative_hazard(self.law)
         self.record.times, self.record.hazards, self.record.knots = pointer(times), pointer(hazards), len(times)
 
-    def _hold(self, delays: Floats, residues: Any) -> None:
-        self._held = delays, residues
-        self.record.delays, self.record.residues = pointer(delays), pointer(residues)
+    def _hold(self, count: int, delays: Floats | float, residues: Integers | int) -> None:
+        if len(self._delays) < count:
+            self._delays, self._residues = np.empty(count), np.empty(count, np.int64)
+            self.record.delays, self.record.residues = pointer(self._delays), pointer(self._residues)
+        self.record.mask = 0 if isinstance(residues, int) else -1
+        self._delays[:count], self._residues[: count if self.record.mask else 1] = delays, residues
 
 
 class Stocks:

@@ -19,7 +19,8 @@ class Tables:
         self.circuit = Circuit()
         self.rows: dict[str, list[Any]] = defaultdict(list)  # by the machine's field
         self._readings: dict[Amount, int] = {Amount(YES, 1.0): layout.ALWAYS}
-        self._differences: list[tuple[layout.Branch, dict[int, int]]] = []
+        self._unwired: list[tuple[layout.Branch, dict[int, tuple[int, int]], list[int]]] = []
+        self.plain_stocks: dict[int, int] = {}  # by clock, if it has no speed and one law, which never gives 0
 
     def add(self, table: str, row: Structure) -> int:
         return self.extend(table, [row])[0]
@@ -51,37 +52,53 @@ class Tables:
         turnover: layout.Turnover,
     ) -> int:
         """`known` has cells with their values before and after. `clocks` are those that are reset, dropped and set."""
-        changes = self.extend("terms", [layout.Term(cell, after) for cell, (_, after) in known.items()])
-        row = layout.Branch(weight, *self.writes(forms), *changes, 0, 0, *self.lists(*map(sorted, clocks)))
-        self._differences.append((row, {cell: after - before for cell, (before, after) in known.items()}))
+        row = layout.Branch(
+            len(self.rows["branches"]), weight, *self.writes(forms), 0, 0, 0, 0, *self.lists(*map(sorted, clocks[:2]))
+        )
+        self._unwired.append((row, known, sorted(clocks[2])))
         self.add("turnovers", turnover)
         return self.add("branches", row)
 
-    def wire(self, watched_cells: Iterable[int], watched_readings: Sequence[int]) -> None:
-        """Adds the tables of the circuit. Gates that every step needs are kept up to date, and the rest are not."""
+    def wire(self, watched_cells: Sequence[int], watched_readings: Sequence[int], flags: set[int]) -> None:
+        """Adds the tables of the circuit. Gates that every step needs are kept up to date, and the rest are not.
+
+        The `flags` are cells that no kernel reads by itself, so a branch writes them only if a table does.
+        """
         circuit, gates = self.circuit, self.circuit.gates
         cells = {amount: self._single(amount.form) for amount in self._readings}
         roots = [cells[amount][0] for amount, number in self._readings.items() if number in watched_readings]
         roots += [cell for cell, gate in enumerate(gates) if gate.kind in _WITH_EFFECT or not gate.terms]
-        roots += self._long_sums([*(cell for cell, *_ in cells.values()), *(w.source for w in self.rows["writes"])])
+        read = [*(cell for cell, *_ in cells.values()), *(write.source for write in self.rows["writes"])]
+        roots += self._long_sums(read)
         kept = circuit.needed_by([*roots, *watched_cells], set())
         readers = defaultdict(list)
         for cell in sorted(kept):
             for source, factor in gates[cell].terms:
                 readers[source].append((cell, int(factor)))
         spans = list(pairwise(accumulate((len(readers[cell]) for cell in range(len(gates))), initial=0)))
-        fields = [(gate.kind, gate.low, gate.high, gate.owner, *span) for gate, span in zip(gates, spans, strict=True)]
+        fields = [(it.high - it.low, cell, it.owner << layout.KIND_BITS | it.kind) for cell, it in enumerate(gates)]
         for cell, gate in enumerate(gates):
             terms = self.extend("terms", [layout.Term(source, int(factor)) for source, factor in gate.terms])
-            self.add("gates", layout.Gate(*fields[cell], *terms))
-            self.extend("links", [layout.Link(reader, factor, *fields[reader]) for reader, factor in readers[cell]])
-        for branch, differences in self._differences:
+            self.add("gates", layout.Gate(gate.low, gate.high, gate.kind, gate.owner, *spans[cell], *terms))
+            self.extend("links", [layout.Link(factor, *fields[it], *spans[it]) for it, factor in readers[cell]])
+        unread = flags.difference(read, watched_cells, (edge.cell for edge in self.rows["edges"]))
+        direct = (
+            cell
+            for cell in circuit.needed_by([*read, *kept], set())
+            if cell not in kept or gates[cell].kind in _OF_CELLS
+        )
+        unread.difference_update(source for cell in direct for source, _ in gates[cell].terms)
+        for branch, known, sets in self._unwired:
+            changes = [layout.Term(cell, after) for cell, (_, after) in known.items() if cell not in unread]
+            branch.changes, branch.changes_end = self.extend("terms", changes)
+            stocks = [layout.Term(clock, self.plain_stocks.get(clock, 0)) for clock in sets]
+            branch.sets, branch.sets_end = self.extend("terms", stocks)
             added = Counter[int]()
-            for cell, difference in differences.items():
+            for cell, (before, after) in known.items():
                 for reader, factor in readers[cell]:
-                    added[reader] += factor * difference
+                    added[reader] += factor * (after - before)
             changed = [(cell, factor) for cell, factor in added.items() if factor or gates[cell].kind in _OF_CELLS]
-            links = [layout.Link(cell, factor, *fields[cell]) for cell, factor in changed]
+            links = [layout.Link(factor, *fields[cell], *spans[cell]) for cell, factor in changed]
             branch.readers, branch.readers_end = self.extend("links", links)
         for write in self.rows["writes"]:
             write.gates, write.gates_end = self.lists(sorted(circuit.needed_by([write.source], kept)))

@@ -135,7 +135,7 @@ class Translator:
     def _once(self, what: str, operation: Operation, work: Callable[[Operation], T]) -> T:
         if (key := (what, id(operation))) not in self._known:
             self._known[key] = operation, work(operation)
-        return self._known[key][1]  # type: ignore[no-any-return]
+        return self._known[key][1]
 
     def _asked_condition(self, expression: Expression) -> Value:
         answer = of_cell(self.asked(expression, int, 1))
@@ -171,7 +171,7 @@ class Translator:
                 self._known[key] = expression, self._asked_condition(expression)
         if (value := self._known[key][1]) is None:
             raise Inexact
-        return value  # type: ignore[no-any-return]
+        return value
 
     def _operation(self, operation: Operation) -> Value:
         if operation is FAULTY:

@@ -5,15 +5,23 @@ import numpy as np
 from saserver.native import layout
 from saserver.native.kernels.floats import in_floats
 from saserver.native.kernels.rosters import enlist
-from saserver.native.layout import Machine
+from saserver.native.layout import Link, Machine
+from saserver.native.loops import upto
 from saserver.native.records import as_bits, as_double, call_python, copy_words, inlined, kernel
 
+_WORK_PER_TICK = 2**14
 NO_CLOCKS, WHOLE_STATE, WITH_TAKERS = range(3)  # what a hash of the state takes in
 
 
 @kernel
 def ask(m: Machine, question: int, argument: int) -> int:
     return call_python((m.host, question, argument))
+
+
+@kernel
+def tick(m: Machine) -> None:
+    m.next_tick = m.work + _WORK_PER_TICK
+    ask(m, layout.TICK, 0)
 
 
 @inlined
@@ -37,19 +45,21 @@ def remembered(m: Machine, question: int, key: int, argument: int) -> int:
     return memo.answer
 
 
-@kernel
+@inlined
 def _hashed(m: Machine, first: int, end: int, salt: int) -> int:
-    for row in range(first, end):
-        salt = mix(salt, m.values[m.lists[row]] + 1)
-    return salt
+    """The terms do not wait for each other, as they would in a chain of hashes."""
+    total = np.uint64(0)
+    for row in upto(first, end):
+        total += np.uint64(mix(salt ^ (row - first), m.values[m.lists[row]]))
+    return mix(salt, np.int64(total))  # type: ignore[arg-type]
 
 
 @kernel
 def hash_of_state(m: Machine, salt: int, sight: int) -> int:
     """Instances count by their age, and not by their slots."""
     sees_all, sees_takers = sight >= WHOLE_STATE, sight == WITH_TAKERS
-    salt = _hashed(m, m.cells_outside, m.cells_end if sees_all else m.hidden, salt)
-    for pool in range(m.pool_count):
+    salt = _hashed(m, m.cells_outside, m.cells_end if sees_all else m.hidden, mix(salt, 1))
+    for pool in upto(m.pool_count):
         number = m.tenants[m.slot_count + pool].younger
         while number < m.slot_count:
             slot, salt = m.slots[number], mix(salt, 1 + int(sees_takers and number == m.takers[pool]))
@@ -61,11 +71,11 @@ def hash_of_state(m: Machine, salt: int, sight: int) -> int:
 
 @inlined
 def fingerprint(m: Machine, salt: int) -> int:
-    return hash_of_state(m, salt, np.int64(WHOLE_STATE))
+    return hash_of_state(m, salt, WHOLE_STATE)
 
 
-@kernel
-def output(m: Machine, cell: int, total: int) -> int:
+@inlined
+def _output(m: Machine, cell: int, total: int) -> int:
     gate = m.gates[cell]
     kind = gate.kind
     if kind <= layout.COUNTED:
@@ -85,17 +95,23 @@ def output(m: Machine, cell: int, total: int) -> int:
 
 
 @kernel
-def work_out(m: Machine, cell: int) -> None:
+def _output_by_call(m: Machine, cell: int, total: int) -> int:
+    return _output(m, cell, total)
+
+
+@kernel
+def work_out(m: Machine, cell: int) -> int:
+    """Gives the gate's sum."""
     gate, total = m.gates[cell], 0
-    for row in range(gate.terms, gate.terms_end):
+    for row in upto(gate.terms, gate.terms_end):
         total += m.terms[row].factor * m.values[m.terms[row].cell]
-    m.sums[cell] = total
-    m.values[cell] = output(m, cell, total)
+    m.values[cell] = _output(m, cell, total)
+    return total
 
 
 @inlined
 def work_out_listed(m: Machine, first: int, end: int) -> None:
-    for row in range(first, end):
+    for row in upto(first, end):
         work_out(m, m.lists[row])
 
 
@@ -161,47 +177,68 @@ def assign(m: Machine, cell: int, value: int, waiting: int) -> int:
     return announce(m, difference, gate.readers, gate.readers_end, waiting) if difference else waiting
 
 
-@kernel
-def propagate(m: Machine, waiting: int) -> None:
+@inlined
+def _passes(link: Link, total: int) -> int:
+    """Without a sign, a number below 0 is far above the width."""
+    return int(np.uint64(total) <= np.uint64(link.width))
+
+
+@inlined
+def spread(m: Machine, waiting: int) -> None:
     """A gate may pass through wrong values on the way, but every sum gets every change, so all end up right."""
-    values, sums, links, pending = m.values, m.sums, m.links, m.pending
     while waiting:
         waiting -= 1
-        entry = pending[waiting]
-        row, end, difference = entry.readers, entry.readers_end, entry.difference
-        while row < end:
-            link = links[row]
-            cell, kind = link.cell, link.kind
-            total = sums[cell] + link.factor * difference
-            sums[cell] = total
-            row += 1
-            new = int((link.low <= total) & (total <= link.high)) if kind <= layout.COUNTED else output(m, cell, total)
-            old = values[cell]
-            if new == old:
-                continue
-            values[cell] = new
-            if kind == layout.ENABLING:
-                set_enabled(m, link.owner, new)
-            elif kind == layout.RATE:
-                mark_stale(m, link.owner)
-            elif kind == layout.COUNTED:
-                m.taken[link.owner] += m.is_counting
-            elif kind == layout.WATCHED:
-                notice(m, link.owner, layout.CHANGED)
+        entry = m.pending[waiting]
+        difference = entry.difference
+        for row in upto(entry.readers, entry.readers_end):
+            link = m.links[row]
+            cell, kind = link.cell, link.tag & (2**layout.KIND_BITS - 1)
+            before = m.sums[cell]
+            total = m.sums[cell] = before + link.factor * difference
+            if kind <= layout.COUNTED:
+                new = _passes(link, total)
+                change = new - _passes(link, before)
             else:
-                if kind == layout.ENLISTING:
-                    enlist(m, link.owner, new)
-                entry = pending[waiting]
-                entry.difference, entry.readers, entry.readers_end = new - old, link.readers, link.readers_end
-                waiting += 1
+                new = total if kind <= layout.RATE else _output_by_call(m, cell, total)
+                change = new - m.values[cell]
+            if not change:
+                continue
+            if kind == layout.ENABLING:
+                set_enabled(m, link.tag >> layout.KIND_BITS, new)
+                continue
+            m.values[cell] = new
+            if link.readers != link.readers_end:
+                waiting = announce(m, change, link.readers, link.readers_end, waiting)
+            if kind == layout.RATE:
+                mark_stale(m, link.tag >> layout.KIND_BITS)
+            elif kind != layout.TEST and kind != layout.SUM:
+                _tell_owner(m, kind, link.tag >> layout.KIND_BITS, new)
+
+
+@kernel
+def _tell_owner(m: Machine, kind: int, owner: int, value: int) -> None:
+    if kind == layout.ENLISTING:
+        enlist(m, owner, value)
+    elif kind == layout.COUNTED:
+        m.taken[owner] += m.is_counting
+    elif kind == layout.WATCHED:
+        notice(m, owner, layout.CHANGED)
+
+
+@kernel
+def propagate(m: Machine, waiting: int) -> None:
+    """As `spread`, for a place where speed matters less."""
+    spread(m, waiting)
 
 
 @kernel
 def work_out_all(m: Machine) -> None:
     """Works out every gate from the state, in a block that is otherwise 0."""
-    for cell in range(m.state_cells, m.cells):
-        work_out(m, cell)
-        gate = m.gates[cell]
+    for cell in upto(m.state_cells, m.cells):
+        total, gate = work_out(m, cell), m.gates[cell]
+        m.sums[cell] = (
+            total - gate.low if gate.kind <= layout.COUNTED else total + gate.low * (gate.kind <= layout.RATE)
+        )
         if gate.kind == layout.ENABLING and m.values[cell]:
             set_enabled(m, gate.owner, 1)
         elif gate.kind == layout.RATE:

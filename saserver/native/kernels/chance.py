@@ -3,6 +3,7 @@
 from saserver.native import layout
 from saserver.native.kernels.cells import ask, mix
 from saserver.native.layout import Law, Machine
+from saserver.native.loops import upto
 from saserver.native.records import finder, inlined, kernel
 
 law_at = finder(Law)
@@ -28,17 +29,41 @@ def uniform(m: Machine) -> float:
 
 
 @kernel
-def by_shares(m: Machine, count: int, spot: float) -> int:
-    """The place among the first `count` of `shares` that a number in (0, 1) falls into."""
+def _record_pick(m: Machine, count: int, outcome: int, is_even: int) -> None:
+    """The way that is open forks here."""
+    t = m.traces
+    way = t.ways[m.open_way]
+    if not way.forks and t.way_count + count <= layout.TRACE_ROWS:
+        way.forks, way.is_even, way.next = count, is_even, t.way_count
+        for place in upto(count):
+            fork = t.ways[way.next + place]
+            fork.share, fork.forks, fork.work = 0.0 if is_even else m.shares[place], 0, 0
+        t.way_count += count
+    m.open_way = way.next + outcome if way.forks else layout.NONE
+
+
+@inlined
+def evenly(m: Machine, count: int) -> int:
+    outcome = int(uniform(m) * count)
+    if m.open_way != layout.NONE:
+        _record_pick(m, count, outcome, 1)
+    return outcome
+
+
+@kernel
+def by_shares(m: Machine, count: int) -> int:
+    """A random place among the first `count` of `shares`."""
     total, last = 0.0, 0
-    for place in range(count):
+    for place in upto(count):
         total += m.shares[place]
-    spot *= total
-    for place in range(count):
+    spot = uniform(m) * total
+    for place in upto(count):
         if m.shares[place] > 0:
             spot, last = spot - m.shares[place], place
             if spot < 0:
                 break
+    if m.open_way != layout.NONE:
+        _record_pick(m, count, last, 0)
     return last
 
 

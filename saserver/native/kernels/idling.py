@@ -10,14 +10,15 @@ from saserver.native.kernels.timers import RESIDUE, enqueue, is_running, later, 
 from saserver.native.layout import IDLE, PAUSED, Machine
 from saserver.native.records import kernel
 
+FEW_WAITS = 4  # in a row without chance, which are not yet a reason to look for a cycle
 _MOST_CYCLES = 2.0**52
 _MARGIN = 1 - 2.0**-40  # the last cycle before an expiry is always run, so rounding cannot skip past that
 
 
 @kernel
 def skip_cycles(m: Machine) -> bool:
-    """To be called before each wait that follows one without chance. False if the cycle goes on for ever."""
-    first = 2 + (m.size >> 8)  # a larger state takes longer to copy
+    """To be called before each further wait without chance. False if the cycle goes on for ever."""
+    first = FEW_WAITS + 1 + (m.size >> 8)  # a larger state takes longer to copy
     if m.quiet > first and m.queue[1].timer == m.earlier_queue[1].timer:
         until = _end_of_repeats(m)
         if until >= PAUSED / 2:

@@ -11,9 +11,10 @@ from saserver.native.kernels.cells import (
     set_enabled,
     work_out_listed,
 )
-from saserver.native.kernels.chance import uniform
+from saserver.native.kernels.chance import evenly
 from saserver.native.kernels.rosters import slot_of
 from saserver.native.layout import ALWAYS, FAULT, MEMBER_BITS, NONE, SLOTS_PER_WORD, Crowd, Group, Machine
+from saserver.native.loops import upto
 from saserver.native.records import inlined, kernel, trailing_zeros
 
 _NOBODY = 2**63 - 1
@@ -24,7 +25,7 @@ _FULL = 2**SLOTS_PER_WORD - 1
 def _oldest(m: Machine, crowd: Crowd) -> int:
     """The entry of the oldest instance that is ready."""
     best = _NOBODY
-    for row in range(crowd.rosters, crowd.rosters_end):
+    for row in upto(crowd.rosters, crowd.rosters_end):
         roster, condition = m.terms[row].cell, m.terms[row].factor
         if m.rolls[roster] and m.rolls[roster + 1] < best and (condition == ALWAYS or read(m, condition)):
             best = m.rolls[roster + 1]
@@ -35,11 +36,11 @@ def _oldest(m: Machine, crowd: Crowd) -> int:
 def bar_younger(m: Machine) -> int:
     """Pool by pool, disables the groups whose taker is not the oldest one. Gives how many `barred` holds."""
     run, barred = m.run, 0
-    for pool in range(m.pool_count):
+    for pool in upto(m.pool_count):
         eldest = _NOBODY
-        for place in range(run.enabled):
+        for place in upto(run.enabled):
             group, m.found[place] = m.groups[m.enabled[place]], 0
-            for row in range(group.crowds, group.crowds_end):
+            for row in upto(group.crowds, group.crowds_end):
                 if m.crowds[row].pool == pool and m.crowds[row].role == layout.OLDEST:
                     m.found[place] = _oldest(m, m.crowds[row]) >> MEMBER_BITS
                     eldest = min(eldest, m.found[place])
@@ -55,28 +56,28 @@ def bar_younger(m: Machine) -> int:
 
 @inlined
 def lift_bars(m: Machine, barred: int) -> None:
-    for place in range(barred):
+    for place in upto(barred):
         set_enabled(m, m.barred[place], 1)
 
 
 @inlined
 def draw_takers(m: Machine, event: Group) -> None:
     """For an event that has fired: in which instances it did."""
-    for row in range(event.crowds, event.crowds_end):
+    for row in upto(event.crowds, event.crowds_end):
         crowd = m.crowds[row]
         if crowd.role == layout.NAMED:
             m.takers[crowd.pool] = crowd.rosters
         elif crowd.role == layout.ANY:
             roster = m.terms[crowd.rosters].cell
-            place = int(uniform(m) * m.rolls[roster]) if m.rolls[roster] > 1 else 0
+            place = evenly(m, m.rolls[roster]) if m.rolls[roster] > 1 else 0
             m.takers[crowd.pool] = slot_of(m, m.rolls[roster + 1 + place])
 
 
-@kernel
+@inlined
 def gather(m: Machine, group: Group) -> int:
     """Puts into `joined` the parties of the instances that take a step of the group or may listen, and counts them."""
     count = 0
-    for row in range(group.crowds, group.crowds_end):
+    for row in upto(group.crowds, group.crowds_end):
         crowd = m.crowds[row]
         if crowd.role == layout.OLDEST:
             m.takers[crowd.pool] = slot_of(m, _oldest(m, crowd))
@@ -85,7 +86,7 @@ def gather(m: Machine, group: Group) -> int:
             count += 1
             continue
         roster = m.terms[crowd.rosters].cell
-        for place in range(m.rolls[roster]):
+        for place in upto(m.rolls[roster]):
             slot = slot_of(m, m.rolls[roster + 1 + place])
             m.joined[count] = crowd.parties + slot
             count += int(crowd.role == layout.ALL or slot != m.takers[crowd.pool])
@@ -101,9 +102,9 @@ def _seniority(m: Machine, branch: int) -> int:
 @kernel
 def _sort_spawners(m: Machine, count: int) -> None:
     """Orders those of the chosen branches that spawn, by their automata's places in the file and then by age."""
-    for place in range(count):
+    for place in upto(count):
         if m.turnovers[m.chosen[place]].spawns != m.turnovers[m.chosen[place]].spawns_end:
-            for later in range(place + 1, count):
+            for later in upto(place + 1, count):
                 turnover = m.turnovers[m.chosen[later]]
                 is_earlier = _seniority(m, m.chosen[later]) < _seniority(m, m.chosen[place])
                 if is_earlier and turnover.spawns != turnover.spawns_end:
@@ -119,10 +120,10 @@ def _pay_items(m: Machine, group: Group, count: int) -> bool:
         while slot < m.slot_count:
             m.found[size], size, slot = slot, size + 1, m.tenants[slot].younger
     else:
-        for place in range(count):
+        for place in upto(count):
             m.found[size] = slot = m.turnovers[m.chosen[place]].slot
             size += int(pool.slots <= slot < pool.slots + pool.size)
-    for place in range(size):
+    for place in upto(size):
         number = m.found[place] - pool.slots
         reward = read_amount(m, m.lists[group.earnings + number])
         if reward < 0:
@@ -132,29 +133,29 @@ def _pay_items(m: Machine, group: Group, count: int) -> bool:
     return True
 
 
-@kernel
+@inlined
 def prepare_turnover(m: Machine, group: Group, count: int) -> bool:
     """Reads what the step needs of the state before it. False for a fault, such as a pool that overflows."""
     if count > 1:
         _sort_spawners(m, count)
-    for pool in range(m.pool_count):
+    for pool in upto(m.pool_count):
         m.found[pool] = m.pools[pool].size - m.rolls[m.pools[pool].roll]
     size = 0
-    for place in range(count):
+    for place in upto(count):
         turnover = m.turnovers[m.chosen[place]]
         if turnover.exits:
             m.found[m.slots[turnover.slot].pool] += 1
-        for number in range(turnover.spawns, turnover.spawns_end):
+        for number in upto(turnover.spawns, turnover.spawns_end):
             spawn = m.spawns[number]
             m.found[spawn.pool] -= 1
-            for row in range(spawn.arguments, spawn.arguments_end):
+            for row in upto(spawn.arguments, spawn.arguments_end):
                 argument = m.writes[row]
                 work_out_listed(m, argument.gates, argument.gates_end)
                 m.arguments[size] = argument.constant + argument.factor * m.values[argument.source]
                 if not argument.low <= m.arguments[size] <= argument.high:
                     return False
                 size += 1
-    for pool in range(m.pool_count):
+    for pool in upto(m.pool_count):
         if m.found[pool] < 0:
             return False
     return group.earnings == NONE or _pay_items(m, group, count)
@@ -173,7 +174,7 @@ def _leave(m: Machine, number: int, action: int, waiting: int) -> int:
     m.tenants[tenant.older].younger, m.tenants[tenant.younger].older = tenant.younger, tenant.older
     tenant.birth = tenant.younger = 0
     _count_in(m, slot.pool, number, -1)
-    for row in range(slot.variables, slot.variables_end):
+    for row in upto(slot.variables, slot.variables_end):
         if slot.holder != NONE:
             m.values[slot.remains + row - slot.variables] = m.values[m.terms[row].cell]
         waiting = assign(m, m.terms[row].cell, m.terms[row].factor, waiting)
@@ -198,7 +199,7 @@ def _take_slot(m: Machine, pool: int) -> int:
     return number
 
 
-@kernel
+@inlined
 def turn_over(m: Machine, group: Group, count: int) -> int:
     """After the step's updates, does its exits and then its spawns. Their arrivals join the branches in `chosen`.
 
@@ -208,7 +209,7 @@ def turn_over(m: Machine, group: Group, count: int) -> int:
     while run.marked:
         run.marked -= 1
         waiting = assign(m, m.marked[run.marked], 0, waiting)
-    for place in range(count):
+    for place in upto(count):
         turnover = m.turnovers[m.chosen[place]]
         if turnover.exits:
             waiting = _leave(m, turnover.slot, group.action, waiting)
@@ -216,16 +217,16 @@ def turn_over(m: Machine, group: Group, count: int) -> int:
             m.marked[run.marked] = m.slots[turnover.slot].action
             waiting = assign(m, m.marked[run.marked], group.action, waiting)
             run.marked += 1
-    for place in range(count):
+    for place in upto(count):
         turnover = m.turnovers[m.chosen[place]]
-        for number in range(turnover.spawns, turnover.spawns_end):
+        for number in upto(turnover.spawns, turnover.spawns_end):
             spawn = m.spawns[number]
             slot = m.slots[_take_slot(m, spawn.pool)]
-            for row in range(slot.variables, slot.variables + spawn.arguments_end - spawn.arguments):
+            for row in upto(slot.variables, slot.variables + spawn.arguments_end - spawn.arguments):
                 waiting = assign(m, m.terms[row].cell, m.arguments[size], waiting)
                 size += 1
             arrival = m.branches[slot.arrival]
-            for row in range(arrival.changes, arrival.changes_end):
+            for row in upto(arrival.changes, arrival.changes_end):
                 m.values[m.terms[row].cell] = m.terms[row].factor
             waiting = announce(m, 1, arrival.readers, arrival.readers_end, waiting)
             m.chosen[total] = slot.arrival
@@ -234,7 +235,7 @@ def turn_over(m: Machine, group: Group, count: int) -> int:
                 notice(m, slot.holder, layout.CAME)
     if waiting:
         propagate(m, waiting)
-    for place in range(count * m.follows):
+    for place in upto(count * m.follows):
         turnover = m.turnovers[m.chosen[place]]
         if turnover.exits and m.slots[turnover.slot].holder != NONE:
             slot = m.slots[turnover.slot]

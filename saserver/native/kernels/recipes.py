@@ -7,6 +7,7 @@ from saserver.native.delays import LONGEST, PRIME
 from saserver.native.kernels.cells import ask, mix, read, read_amount
 from saserver.native.kernels.chance import law_at, next_delay, uniform
 from saserver.native.layout import NONE, Draw, Machine
+from saserver.native.loops import upto
 from saserver.native.records import as_bits, inlined, kernel
 
 _SHAKE_DRAWS = 4
@@ -55,8 +56,8 @@ def _one_delay(m: Machine, clock: int) -> tuple[float, int, int]:
     setting = m.settings[clock]
     if setting.recipe != NONE and read(m, m.recipes[setting.recipe].is_valid):
         recipe = m.recipes[setting.recipe]
-        for _ in range(_MOST_REJECTIONS if recipe.draws != recipe.draws_end else 1):
-            for row in range(recipe.draws, recipe.draws_end):
+        for _ in upto(_MOST_REJECTIONS if recipe.draws != recipe.draws_end else 1):
+            for row in upto(recipe.draws, recipe.draws_end):
                 m.values[m.draws_of[row].cell] = as_bits((_standard(m, m.draws_of[row]),))
             delay, usage, residue = min(read_amount(m, recipe.delay), LONGEST), m.usages[recipe.usage], recipe.residue
             if delay >= 0:
@@ -70,7 +71,7 @@ def _one_delay(m: Machine, clock: int) -> tuple[float, int, int]:
         return 0.0, 0, address
     law, place = law_at((address,)), next_delay(m, address)
     m.run.piles_up |= law.piles_up
-    return law.delays[place], law.residues[place], address
+    return law.delays[place], law.residues[place & law.mask], address
 
 
 @kernel
@@ -81,7 +82,7 @@ def unusual_delay(m: Machine, clock: int) -> tuple[float, int, int]:
     """
     leaning = (mix(m.shake, clock) >> 1) % 3 - 1 if m.shake else 0
     delay, residue, address = -1.0, 0, 0
-    for _ in range(_SHAKE_DRAWS if m.shake else 1):
+    for _ in upto(_SHAKE_DRAWS if m.shake else 1):
         other = _one_delay(m, clock)
         if delay < 0 or leaning * (other[0] - delay) > 0:
             delay, residue, address = other

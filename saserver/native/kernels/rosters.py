@@ -1,7 +1,7 @@
 """A roster is a binary heap of instances, the oldest on top. An entry is a birth and a member, in one word."""
 
 from saserver.native.layout import MEMBER_BITS, Machine
-from saserver.native.records import inlined, kernel
+from saserver.native.records import inlined
 
 _MEMBER = (1 << MEMBER_BITS) - 1
 
@@ -16,7 +16,7 @@ def _seat(m: Machine, roster: int, place: int, entry: int) -> None:
     m.rolls[roster + place], m.seats[entry & _MEMBER] = entry, place
 
 
-@kernel
+@inlined
 def enlist(m: Machine, number: int, is_on: int) -> None:
     rolls, member = m.rolls, m.members[number]
     roster = member.roster

@@ -7,6 +7,7 @@ from saserver.native.kernels.cells import mark_stale, read, read_amount
 from saserver.native.kernels.chance import shaken_rate, uniform
 from saserver.native.kernels.timers import RESIDUE, enqueue, is_running, start, stop
 from saserver.native.layout import NONE, PAUSED, Machine
+from saserver.native.loops import upto
 from saserver.native.records import inlined, kernel
 
 _WIDEST = 2.0**10  # A span is at most so many times its time, however often slow speeds have stretched it.
@@ -86,7 +87,7 @@ def update_timers(m: Machine) -> None:
         m.timers[number].is_stale = 0
         if number > m.mark:
             pace = m.paces[number - m.mark - 1]
-            for row in range(pace.clocks, pace.clocks_end):
+            for row in upto(pace.clocks, pace.clocks_end):
                 if is_running(m, m.lists[row]):
                     mark_stale(m, m.lists[row])
         elif number >= m.clocks:

@@ -2,23 +2,25 @@
 
 from saserver.native.kernels.cells import announce, assign, read, work_out_listed
 from saserver.native.kernels.pools import gather
-from saserver.native.layout import ALWAYS, FAULT, Group, Machine, Party
+from saserver.native.layout import ALWAYS, FAULT, Edge, Group, Machine, Party
+from saserver.native.loops import upto
 from saserver.native.records import inlined, kernel
 
 
 @inlined
+def is_ready(m: Machine, edge: Edge) -> bool:
+    """For an edge of its automaton's location, in a group that is enabled."""
+    return edge.low <= m.values[edge.cell] <= edge.high and (edge.ready == ALWAYS or read(m, edge.ready) == 1)
+
+
+@kernel
 def ready_edges(m: Machine, party: Party) -> int:
-    """Puts them in `found`, and counts them. The party's group must be enabled."""
-    here, count, row = m.values[party.location], 0, party.edges
-    while row < party.edges_end:
-        edge = m.edges[row]
-        value = m.values[edge.cell]
-        is_ready = int((edge.source == here) & (edge.low <= value) & (value <= edge.high))
-        if edge.ready != ALWAYS and is_ready:
-            is_ready = read(m, edge.ready)
-        m.found[count] = row
-        count += is_ready
-        row += 1
+    """Puts them in `found`, and counts them."""
+    here, count = m.values[party.location], 0
+    for row in upto(party.edges, party.edges_end):
+        if m.edges[row].source == here and is_ready(m, m.edges[row]):
+            m.found[count] = row
+            count += 1
     return count
 
 
@@ -32,13 +34,13 @@ def party_at(m: Machine, group: Group, row: int) -> Party:
 def count_steps(m: Machine, group: Group) -> float:
     """Of an enabled group. Edges that all only listen make no step."""
     steps = listening = 1.0
-    for row in range(group.parties, group.parties_end + gather(m, group)):
+    for row in upto(group.parties, group.parties_end + gather(m, group)):
         party = party_at(m, group, row)
         count = ready_edges(m, party)
         if count:
             passive = count
             if not party.is_optional:
-                for place in range(count):
+                for place in upto(count):
                     passive -= 1 - m.edges[m.found[place]].listens
             steps, listening = steps * count, listening * passive
     return steps - listening
@@ -50,9 +52,9 @@ def write(m: Machine, group: Group, count: int) -> int:
     `propagate`, or FAULT, and then the state is as it was.
     """
     written, size = m.written, 0
-    for place in range(count):
+    for place in upto(count):
         branch = m.branches[m.chosen[place]]
-        for row in range(branch.writes, branch.writes_end):
+        for row in upto(branch.writes, branch.writes_end):
             update = m.writes[row]
             work_out_listed(m, update.gates, update.gates_end)
             value = update.constant + update.factor * m.values[update.source]
@@ -63,14 +65,14 @@ def write(m: Machine, group: Group, count: int) -> int:
     if group.may_conflict and _is_conflict(m, size):
         return FAULT
     waiting = assign(m, m.action, group.action, 0) if m.values[m.action] != group.action else 0
-    for place in range(size):
+    for place in upto(size):
         waiting = assign(m, written[place].cell, written[place].factor, waiting)
-    for place in range(count):
-        m.taken[m.chosen[place]] += m.is_counting
+    for place in upto(count):
         branch = m.branches[m.chosen[place]]
-        for row in range(branch.changes, branch.changes_end):
+        m.taken[branch.counter] += m.is_counting
+        for row in upto(branch.changes, branch.changes_end):
             m.values[m.terms[row].cell] = m.terms[row].factor
-        for row in range(branch.resets, branch.drops):
+        for row in upto(branch.resets, branch.drops):
             waiting = assign(m, m.expired + m.lists[row], 0, waiting)
         if branch.readers != branch.readers_end:
             waiting = announce(m, 1, branch.readers, branch.readers_end, waiting)
@@ -81,8 +83,8 @@ def write(m: Machine, group: Group, count: int) -> int:
 def _is_conflict(m: Machine, size: int) -> bool:
     """A cell of the state has no other use for its sum."""
     conflicts = 0
-    for place in range(size):
+    for place in upto(size):
         m.sums[m.written[place].cell] = m.written[place].factor
-    for place in range(size):
+    for place in upto(size):
         conflicts += int(m.sums[m.written[place].cell] != m.written[place].factor)
     return conflicts > 0

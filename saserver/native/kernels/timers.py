@@ -10,8 +10,8 @@ import numpy as np
 
 from saserver.native.delays import CONTINUOUS, PRIME, RESIDUE_BITS, ROUNDED
 from saserver.native.kernels.cells import assign
-from saserver.native.layout import BLURRED, IDLE, NOT_YET, PAUSED, Machine
-from saserver.native.records import inlined, kernel
+from saserver.native.layout import BLURRED, IDLE, NOT_YET, PAUSED, Machine, Timer
+from saserver.native.records import inlined
 
 RESIDUE = (1 << RESIDUE_BITS) - 1
 _LATEST = IDLE / 100
@@ -34,7 +34,7 @@ def stamp_after(stamp: int, residue: int) -> int:
     return stamp + residue - PRIME * int((stamp & RESIDUE) + residue >= PRIME)
 
 
-@kernel
+@inlined
 def enqueue(m: Machine, timer: int, due: float) -> None:
     queue, node = m.queue, m.leaves + timer
     queue[node].due = due
@@ -60,8 +60,9 @@ def stop(m: Machine, timer: int) -> None:
 
 
 @inlined
-def start(m: Machine, number: int, delay: float, residue: int) -> None:
-    run, timer = m.run, m.timers[number]
+def schedule(m: Machine, timer: Timer, delay: float, residue: int) -> float:
+    """Gives when the timer is due."""
+    run = m.run
     due, timer.rest = later(run.now, run.rest, delay)
     if residue <= CONTINUOUS:
         origins = np.uint64(run.origins) * np.uint64(0x5851F42D4C957F2D) + np.uint64(0x14057B7EF767814F)
@@ -69,7 +70,12 @@ def start(m: Machine, number: int, delay: float, residue: int) -> None:
         timer.span = delay if run.piles_up or residue == ROUNDED else due * _REST
     else:
         timer.stamp, timer.span = stamp_after(run.stamp, residue), run.span + delay
-    enqueue(m, number, due)
+    return due
+
+
+@inlined
+def start(m: Machine, number: int, delay: float, residue: int) -> None:
+    enqueue(m, number, schedule(m, m.timers[number], delay, residue))
 
 
 @inlined

@@ -17,6 +17,7 @@ const COPIES = [
   "README.md",
   "language-configuration.json",
   "media",
+  "prism-configuration.json",
   "syntaxes",
   "walkthrough",
   "../LICENSE",

@@ -26,9 +26,10 @@ class Subject:
     property: Property
     network: Network
     is_rounded: bool = field(compare=False)  # another property may set it
+    unit: str | None = None
 
     def model(self) -> Model:
-        return Model(self.network, (self.property,), is_rounded=self.is_rounded)
+        return Model(self.network, (self.property,), is_rounded=self.is_rounded, unit=self.unit)
 
 
 @dataclass(eq=False)

@@ -32,14 +32,14 @@ def of(document: Document) -> list[lsp.Diagnostic]:
 
 
 def converted(document: Document, found: Diagnostic) -> lsp.Diagnostic:
-    range_of = document.positions.range
+    places = [(note, *document.location(note.span)) for note in found.notes]
     notes = [
-        lsp.DiagnosticRelatedInformation(lsp.Location(document.uri, range_of(note.span)), note.message)
-        for note in found.notes
+        lsp.DiagnosticRelatedInformation(lsp.Location(uri, positions.range(note.span)), note.message)
+        for note, uri, positions in places
     ]
     page = _MANUAL / ("editors.md" if found.code in _OUTCOMES else "diagnostics.md")
     return lsp.Diagnostic(
-        range=range_of(found.span),
+        range=document.positions.range(found.span),
         message=found.message,
         severity=_SEVERITIES[found.severity],
         code=found.code,

@@ -12,6 +12,7 @@ from saserver.lsp import diagnostics, lenses
 from saserver.lsp.documents import Document
 from saserver.lsp.hovers import markup
 from saserver.lsp.navigation import kind_named
+from saserver.lsp.prism_documents import PrismDocument
 from saserver.lsp.server import Server
 from saserver.syntax import parse
 
@@ -32,11 +33,13 @@ def register(server: Server) -> None:
 
 def completion(server: Server, params: lsp.CompletionParams) -> lsp.CompletionList:
     document = server.document(params.text_document.uri)
+    if isinstance(document, PrismDocument):
+        return lsp.CompletionList(is_incomplete=False, items=[])
     takes_snippets = server.supports("text_document.completion.completion_item.snippet_support")
     kinds = server.supports("text_document.completion.completion_item.documentation_format")
     known = server.supports("text_document.completion.completion_item_kind.value_set")
     items = []
-    for rank, found in enumerate(ide.completions(document.analysis, *document.positions.place(params.position))):
+    for rank, found in enumerate(ide.completions(document.syntax, *document.positions.place(params.position))):
         snippet = found.snippet if takes_snippets else None
         item = lsp.CompletionItem(
             label=found.label,
@@ -54,7 +57,7 @@ def completion(server: Server, params: lsp.CompletionParams) -> lsp.CompletionLi
 
 def signature_help(server: Server, params: lsp.SignatureHelpParams) -> lsp.SignatureHelp | None:
     document = server.document(params.text_document.uri)
-    found = ide.signature_help(document.analysis, *document.positions.place(params.position))
+    found = ide.signature_help(document.syntax, *document.positions.place(params.position))
     if not found:
         return None
     information = "text_document.signature_help.signature_information"
@@ -85,14 +88,14 @@ def _offsets(signature: Signature) -> Iterator[tuple[int, int]]:
 
 def prepare_rename(server: Server, params: lsp.PrepareRenameParams) -> lsp.Range | None:
     document = server.document(params.text_document.uri)
-    span = ide.rename_target(document.analysis, *document.positions.place(params.position))
+    span = ide.rename_target(document.syntax, *document.positions.place(params.position))
     return document.positions.range(span) if span else None
 
 
 def rename(server: Server, params: lsp.RenameParams) -> lsp.WorkspaceEdit:
     document = server.document(params.text_document.uri)
     try:
-        edits = ide.rename(document.analysis, *document.positions.place(params.position), params.new_name)
+        edits = ide.rename(document.syntax, *document.positions.place(params.position), params.new_name)
     except ModelError as refusal:
         raise JsonRpcException(refusal.diagnostics[0].message, lsp.LSPErrorCodes.RequestFailed.value) from None
     return lsp.WorkspaceEdit(changes={document.uri: _text_edits(document, edits)})
@@ -110,7 +113,7 @@ def _fixes(server: Server, document: Document, span: Span) -> Iterator[lsp.CodeA
     """A client that knows no code actions but commands gets commands, if it lets the server make edits."""
     marks_preferred = server.supports("text_document.code_action.is_preferred_support")
     nearby = [found for found in document.diagnostics() if _share_a_line(found.span, span)]
-    for offer in ide.quick_fixes(document.analysis, nearby):
+    for offer in () if isinstance(document, PrismDocument) else ide.quick_fixes(document.syntax, nearby):
         edit = lsp.WorkspaceEdit(changes={document.uri: _text_edits(document, offer.fix.edits)})
         if server.supports("text_document.code_action.code_action_literal_support"):
             yield lsp.CodeAction(
@@ -145,6 +148,9 @@ def _share_a_line(one: Span, other: Span) -> bool:
 
 def formatting(server: Server, params: lsp.DocumentFormattingParams) -> list[lsp.TextEdit]:
     document = server.document(params.text_document.uri)
+    if isinstance(document, PrismDocument):
+        server.warn("Only .sa files can be formatted.")
+        return []
     if mistakes := parse(document.text).diagnostics:
         first = mistakes[0]
         server.warn(f"The file was not formatted, since line {first.span.line} has a syntax error. {first.message}")

@@ -23,7 +23,7 @@ async def hover(server: Server, params: lsp.HoverParams) -> lsp.Hover | None:
     document = server.document(params.text_document.uri)
     place = document.positions.place(params.position)
     results = {name: check.current.result for name, check in document.checks.items() if check.current}
-    found = ide.hover(document.analysis, *place, results)
+    found = document.hover(place, results)
     if not found:
         return None
     paragraphs, range_ = [found.markdown], document.positions.range(found.span)

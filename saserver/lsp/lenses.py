@@ -11,7 +11,7 @@ from lsprotocol import types as lsp
 from pygls.exceptions import JsonRpcInvalidParams
 
 from saserver.diagnostics import NOWHERE
-from saserver.lsp import wording
+from saserver.lsp import prism, wording
 from saserver.lsp.documents import Document
 from saserver.lsp.server import Server
 from saserver.lsp.timers import Reminder
@@ -77,10 +77,13 @@ def commands_for_all(document: Document) -> Iterator[lsp.Command]:
         yield lsp.Command(title="Check all properties", command=CHECK, arguments=[document.uri])
     if sum(check.run is not None for check in document.checks.values()) > 1:
         yield lsp.Command(title="Cancel all", command=CANCEL, arguments=[document.uri])
+    yield from prism.commands_for(document, CHECK)
 
 
-def check(server: Server, *arguments: object) -> None:
-    _start(server, arguments, refine=False)
+async def check(server: Server, *arguments: object) -> None:
+    document, _ = _chosen(server, arguments)
+    if found := await prism.ready(server, document, [*map(str, arguments[1:])]):
+        _start(server, (found.uri, *arguments[1:]), refine=False)
 
 
 def refine(server: Server, *arguments: object) -> None:

@@ -31,6 +31,7 @@ def initialize(server: Server, params: lsp.InitializeParams) -> None:
     options = params.initialization_options
     if isinstance(options, Mapping):
         server.sends_status = options.get("statusNotifications") is True
+        server.asks_constants = options.get("asksConstants") is True
         server.configure(options.get(SECTION, options))
     _watch(server, _process(params.process_id))
 
@@ -47,7 +48,8 @@ def shutdown(server: Server, params: None) -> None:
 
 
 def did_open(server: Server, params: lsp.DidOpenTextDocumentParams) -> None:
-    server.open(params.text_document.uri, params.text_document.text, params.text_document.version)
+    item = params.text_document
+    server.open(item.uri, item.text, item.version, item.language_id)
 
 
 def did_change(server: Server, params: lsp.DidChangeTextDocumentParams) -> None:

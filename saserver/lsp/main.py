@@ -7,11 +7,23 @@ import signal
 import sys
 from typing import BinaryIO
 
-from saserver.lsp import editing, hovers, lenses, lifecycle, navigation, panel, progress, protocol, rechecks, status
+from saserver.lsp import (
+    editing,
+    hovers,
+    lenses,
+    lifecycle,
+    navigation,
+    panel,
+    prism,
+    progress,
+    protocol,
+    rechecks,
+    status,
+)
 from saserver.lsp.server import Server
 
 # Each has a function `register(server)`.
-FEATURES = (lifecycle, lenses, rechecks, progress, status, hovers, navigation, editing, panel)
+FEATURES = (lifecycle, lenses, rechecks, progress, status, hovers, navigation, editing, panel, prism)
 # Analysing a model imports these when it first needs them.
 NATIVE_LIBRARIES = ("chardet", "numpy", "flint", "scipy.special")
 

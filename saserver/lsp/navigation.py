@@ -34,14 +34,14 @@ def kind_named(kinds: type[Kind], name: str, known: Sequence[Kind] | None) -> Ki
 
 def definition(server: Server, params: lsp.DefinitionParams) -> lsp.Location | None:
     document = server.document(params.text_document.uri)
-    span = ide.definition(document.analysis, *document.positions.place(params.position))
+    span = ide.definition(document.syntax, *document.positions.place(params.position))
     return lsp.Location(document.uri, document.positions.range(span)) if span else None
 
 
 def references(server: Server, params: lsp.ReferenceParams) -> list[lsp.Location]:
     document = server.document(params.text_document.uri)
     place = document.positions.place(params.position)
-    spans = ide.references(document.analysis, *place, with_declaration=params.context.include_declaration)
+    spans = ide.references(document.syntax, *place, with_declaration=params.context.include_declaration)
     return [lsp.Location(document.uri, document.positions.range(span)) for span in spans]
 
 
@@ -50,7 +50,7 @@ def document_highlight(server: Server, params: lsp.DocumentHighlightParams) -> l
     kinds = lsp.DocumentHighlightKind
     return [
         lsp.DocumentHighlight(document.positions.range(found.span), kinds.Write if found.is_write else kinds.Read)
-        for found in ide.highlights(document.analysis, *document.positions.place(params.position))
+        for found in ide.highlights(document.syntax, *document.positions.place(params.position))
     ]
 
 
@@ -59,7 +59,7 @@ def document_symbol(
 ) -> list[lsp.DocumentSymbol] | list[lsp.SymbolInformation]:
     document = server.document(params.text_document.uri)
     known = server.supports("text_document.document_symbol.symbol_kind.value_set")
-    symbols = [_symbol(document, item, known) for item in ide.outline(document.analysis)]
+    symbols = [_symbol(document, item, known) for item in ide.outline(document.syntax)]
     if server.supports("text_document.document_symbol.hierarchical_document_symbol_support"):
         return symbols
     return list(_flattened(document.uri, symbols))
@@ -86,7 +86,7 @@ def _flattened(
 
 
 def folding_range(server: Server, params: lsp.FoldingRangeParams) -> list[lsp.FoldingRange]:
-    folds = ide.folds(server.document(params.text_document.uri).analysis)
+    folds = ide.folds(server.document(params.text_document.uri).syntax)
     return [lsp.FoldingRange(start_line=fold.line - 1, end_line=fold.end_line - 1, kind=fold.kind) for fold in folds]
 
 
@@ -95,7 +95,7 @@ def semantic_tokens(server: Server, params: lsp.SemanticTokensParams) -> lsp.Sem
     document = server.document(params.text_document.uri)
     data: list[int] = []
     previous = lsp.Position(0, 0)
-    for token in ide.semantic_tokens(document.analysis):
+    for token in ide.semantic_tokens(document.syntax):
         place = document.positions.range(token.span)
         lines_on = place.start.line - previous.line
         data += (

@@ -11,6 +11,7 @@ from typing import Any
 
 from saserver.diagnostics import ModelError
 from saserver.lsp import panel_jobs, wording
+from saserver.lsp.prism_documents import PrismDocument
 from saserver.lsp.server import Server
 from saserver.workers import WorkerLost
 
@@ -23,7 +24,9 @@ def register(server: Server) -> None:
 
 
 async def diagram(server: Server, params: Any) -> str:
-    return await _work(server, panel_jobs.diagram, server.document(params.uri).text)
+    if isinstance(document := server.document(params.uri), PrismDocument):
+        return _refusal("A PRISM model has no diagram. Convert to .sa gives a file that has one.")
+    return await _work(server, panel_jobs.diagram, document.text)
 
 
 async def curve(server: Server, params: Any) -> str:

@@ -27,22 +27,32 @@ def curve(model: Model, checked: Property, until: str | None, seconds: float) ->
 
     found = plot.thinned(checking.curve(model, checked, {"timeout": seconds}, report, until))
     level, crossing = level_of(checked), plot.crossing(found, checked)
+    factor, unit = plot.time_scale(float(found.times[-1]), model.unit)
+    ends = crossing and {"from": float(factor) * crossing.earliest, "to": float(factor) * crossing.latest}
     return {
         "formula": checked.queries[0].text,
         "quantity": plot.quantity_of(checked),
         "monotone": plot.is_monotone(checked),
         "level": None if level is None else float(level),
-        "crossing": crossing and {"from": crossing.earliest, "to": crossing.latest, "text": str(crossing)},
+        "crossing": crossing and ends and {**ends, "text": crossing.worded(model.unit)},
         "guaranteed": found.guaranteed,
-        "times": found.times.tolist(),
+        "unit": unit,
+        "times": (float(factor) * found.times).tolist(),
         "lower": found.lower.tolist(),
         "upper": found.upper.clip(max=1e300).tolist(),  # JSON has no infinity
     }
 
 
+def _plain(model: Model, checked: Property, purpose: str) -> Property:
+    from saserver.checking.plain import plain
+
+    return plain(model, checked, purpose, listener=report)
+
+
 def runs(model: Model, checked: Property | None, seed: int) -> dict[str, Any]:
     from saserver import runs
 
+    checked = checked and _plain(model, checked, "judged on a run")
     if checked and runs.can_judge(checked):
         found = runs.examples(model, checked, seed, listener=report)
         shown = {"satisfying": found.passing, "violating": found.failing}  # the property, and not just its path
@@ -60,13 +70,13 @@ def runs(model: Model, checked: Property | None, seed: int) -> dict[str, Any]:
 def steer(model: Model, checked: Property | None, seed: int, picks: list[int | None]) -> dict[str, Any]:
     from saserver.runs import Stepper
 
-    stepper = Stepper(model, checked, seed, picks)
+    stepper = Stepper(model, checked and _plain(model, checked, "judged on a run"), seed, picks)
     return {"run": stepper.run.to_json(), "choices": [step.to_json() for step in stepper.choices]}
 
 
 def explain(model: Model, checked: Property, options: dict[str, object]) -> dict[str, Any]:
     from saserver.explain.explanation import explain
 
-    explanation = explain(model, checked, options, report)
+    explanation = explain(model, _plain(model, checked, "explained"), options, report)
     parts = tuple(replace(part, notes=tuple(map(wording.for_panel, part.notes))) for part in explanation.parts)
     return replace(explanation, parts=parts).to_json()

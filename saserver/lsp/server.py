@@ -3,16 +3,19 @@
 import asyncio
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from lsprotocol import types as lsp
 from pygls.capabilities import get_capability
 from pygls.exceptions import JsonRpcException, JsonRpcInvalidParams, JsonRpcParseError
 from pygls.lsp.server import LanguageServer
+from pygls.uris import to_fs_path
 
 from saserver import __version__
 from saserver.lsp import checker, diagnostics, jobs, protocol
 from saserver.lsp.documents import Document
+from saserver.lsp.prism_documents import PrismDocument, Surroundings, is_prism
 from saserver.lsp.timers import Delay
 from saserver.workers import Pool, cores
 
@@ -40,7 +43,9 @@ class Server(LanguageServer):
         self.panel_pool = Pool(PANEL_WORKERS)  # of its own, so that no picture waits for a long check
         self.documents: dict[str, Document] = {}
         self.check_on = "demand"
-        self.sends_status = False
+        self.sends_status = self.asks_constants = False
+        self._constants: dict[str, Mapping[str, object]] = {}  # of PRISM models, by their paths
+        self._constants_setting: object = None
         self.was_shut_down = False
         # Told of each change to a document or its checks, and whether it is more than a running check's progress.
         self.observers: list[Observer] = []
@@ -63,7 +68,10 @@ class Server(LanguageServer):
         return self.documents[uri]
 
     def configure(self, settings: object) -> None:
-        if not isinstance(settings, Mapping) or (check_on := settings.get("checkOn")) in (None, self.check_on):
+        if not isinstance(settings, Mapping):
+            return
+        self._configure_constants(settings.get("constants"))
+        if (check_on := settings.get("checkOn")) in (None, self.check_on):
             return
         if check_on not in CHECK_ON:
             self.warn(f"The setting checkOn must be one of {', '.join(CHECK_ON)}.")
@@ -72,6 +80,40 @@ class Server(LanguageServer):
         for _, pause in self._delays.values():
             pause.restart()
 
+    def _configure_constants(self, setting: object) -> None:
+        if setting in (None, self._constants_setting):
+            return
+        if not isinstance(setting, Mapping) or not all(isinstance(each, Mapping) for each in setting.values()):
+            self.warn('The setting constants must be like {"model.prism": {"N": 3}}.')
+            return
+        self._constants_setting, self._constants = setting, dict(setting)
+        self._refresh_all()
+
+    def constants_of(self, model: str) -> Mapping[str, object]:
+        """The setting names a model by its whole path, or by its path within a folder of the workspace."""
+        folders = [to_fs_path(uri) for uri in self.workspace.folders] or [self.workspace.root_path]
+        paths = {str(Path(at, key)): values for key, values in self._constants.items() for at in folders if at}
+        return self._constants.get(model) or paths.get(model) or {}
+
+    def give_constants(self, model: str, values: Mapping[str, object]) -> None:
+        self._constants[model] = {**self.constants_of(model), **values}
+        self._refresh_all()
+
+    def _refresh_all(self) -> None:
+        for document in list(self.documents.values()):
+            self.refresh(document)
+
+    def document_at(self, path: Path) -> Document | None:
+        return next((document for document in self.documents.values() if document.path == path), None)
+
+    def _open_text(self, path: Path) -> str | None:
+        return document.latest_text if (document := self.document_at(path)) else None
+
+    def _partners(self, changed: Document) -> list[Document]:
+        """The other documents that read this one's text."""
+        prism = (each for each in self.documents.values() if isinstance(each, PrismDocument))
+        return [each for each in prism if changed.path in each.candidates]
+
     def warn(self, message: str) -> None:
         self.window_show_message(lsp.ShowMessageParams(lsp.MessageType.Warning, message))
 
@@ -79,21 +121,28 @@ class Server(LanguageServer):
         self.pool.close()
         self.panel_pool.close()
 
-    def open(self, uri: str, text: str, version: int) -> None:
+    def open(self, uri: str, text: str, version: int, language: str = "sa") -> None:
         if uri in self.documents:
             self.close(uri)
         encoding = self.workspace.position_encoding or lsp.PositionEncodingKind.Utf16
-        document = self.documents[uri] = Document(uri, text, version, encoding)
+        if is_prism(uri, language):
+            surroundings = Surroundings(self._open_text, self.constants_of)
+            self.documents[uri] = PrismDocument(uri, text, version, encoding, surroundings)
+        else:
+            self.documents[uri] = Document(uri, text, version, encoding)
+        document = self.documents[uri]
         burst = Delay(BURST_SECONDS, partial(self.refresh, document))
         pause = Delay(PAUSE_SECONDS, partial(self.check_if_due, document, "pause"))
         self._delays[uri] = burst, pause
         self._announce_text(document)
+        for partner in self._partners(document):
+            self.refresh(partner)
         self.pool.warm()
 
     def edit(self, uri: str, text: str, version: int) -> None:
-        if uri in self.documents:
-            self.documents[uri].edit(text, version)
-            for delay in self._delays[uri]:
+        if document := self.documents.get(uri):
+            document.edit(text, version)
+            for delay in (delay for each in (document, *self._partners(document)) for delay in self._delays[each.uri]):
                 delay.restart()
 
     def close(self, uri: str) -> None:
@@ -103,6 +152,8 @@ class Server(LanguageServer):
             document.close()
             self.text_document_publish_diagnostics(lsp.PublishDiagnosticsParams(uri, []))
             self._tell_observers(document, True)
+            for partner in self._partners(document):
+                self.refresh(partner)
 
     def refresh(self, document: Document) -> None:
         """Catches up with edits to the text, and with changes to its data files."""

@@ -64,5 +64,5 @@ def running(progress: Progress) -> str:
 
 def _figures(result: Result) -> str:
     """The numbers without the verdict, which a stale result no longer has."""
-    figures = "; ".join(text.headline(part) for part in (*result.probabilities, *result.values))
+    figures = text.figures(result)
     return figures if result.guaranteed else f"{figures}, statistical"

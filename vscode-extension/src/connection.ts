@@ -2,11 +2,12 @@
 import { homedir } from "node:os";
 import * as vscode from "vscode";
 import { CloseAction, ErrorAction, type ErrorHandler, ExecuteCommandRequest, LanguageClient, State } from "vscode-languageclient/node";
+import { askForConstants } from "./constants";
 import type { Installation } from "./installation";
 import { linkToManual } from "./manual";
-import { type FileStatus, type PropertyStatus, statusChanged } from "./protocol";
+import { type FileStatus, type PropertyStatus, askConstants, statusChanged } from "./protocol";
 
-const DOCUMENTS = ["file", "untitled"].map((scheme) => ({ language: "sa", scheme }));
+const DOCUMENTS = ["sa", "prism"].flatMap((language) => ["file", "untitled"].map((scheme) => ({ language, scheme })));
 // A program that never ran as the server is not tried again. The client's messages would only hide the cause.
 const GIVE_UP: ErrorHandler = {
   error: () => ({ action: ErrorAction.Continue, handled: true }),
@@ -88,7 +89,7 @@ export class Connection {
         outputChannel: this.log,
         errorHandler: { error: (...fault) => onFault.error(...fault), closed: () => onFault.closed() },
         initializationFailedHandler: () => false,
-        initializationOptions: { statusNotifications: true },
+        initializationOptions: { statusNotifications: true, asksConstants: true },
         synchronize: { configurationSection: "saserver" },
         middleware: {
           handleDiagnostics: (uri, diagnostics, next) => next(uri, diagnostics.map(linkToManual)),
@@ -97,6 +98,7 @@ export class Connection {
       },
     ));
     client.onNotification(statusChanged, (status) => this.record(status));
+    client.onRequest(askConstants, askForConstants);
     client.onDidChangeState(({ newState }) => {
       if (client !== this.client) return;
       if (newState !== State.Running) client.diagnostics?.clear();

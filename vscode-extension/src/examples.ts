@@ -34,9 +34,8 @@ async function examples(folder: string) {
   );
 }
 
-/** In the workspace or else at home, under the example's name, with a number if that is taken. */
-function freePlace(name: string): vscode.Uri {
-  const folder = vscode.workspace.workspaceFolders?.[0]?.uri.fsPath ?? homedir();
+/** Under this name, with a number if that is taken. The folder is by default the workspace, or else home. */
+export function freePlace(name: string, folder = vscode.workspace.workspaceFolders?.[0]?.uri.fsPath ?? homedir()): vscode.Uri {
   for (let number = 1; ; number++) {
     const place = vscode.Uri.file(join(folder, number > 1 ? name.replace(/\.sa$/, `-${number}.sa`) : name));
     const isOpen = vscode.workspace.textDocuments.some(({ uri }) => uri.fsPath === place.fsPath);
@@ -45,7 +44,7 @@ function freePlace(name: string): vscode.Uri {
 }
 
 /** Without a place, the editor would name the file after its first line. */
-async function draft(place: vscode.Uri, text: string): Promise<vscode.TextDocument> {
+export async function draft(place: vscode.Uri, text: string): Promise<vscode.TextDocument> {
   const document = await vscode.workspace.openTextDocument(place.with({ scheme: "untitled" }));
   const edit = new vscode.WorkspaceEdit();
   edit.insert(document.uri, new vscode.Position(0, 0), text);

@@ -5,6 +5,7 @@ import { registerExamples } from "./examples";
 import { Installation } from "./installation";
 import { registerManual } from "./manual";
 import { registerPanel } from "./panel/panel";
+import { registerPrism } from "./prism";
 import { registerStatusItem } from "./statusItem";
 import { registerTestPanel } from "./testPanel";
 import { registerWalkthrough } from "./walkthrough";
@@ -13,6 +14,7 @@ const FEATURES: ((context: vscode.ExtensionContext, connection: Connection) => v
   registerExamples,
   registerManual,
   registerPanel,
+  registerPrism,
   registerStatusItem,
   registerTestPanel,
   registerWalkthrough,

@@ -25,6 +25,16 @@ export const status = new RequestType<{ uri: string }, FileStatus, void>("saserv
 /** Checks these properties, and answers when none of them is queued or running any more. */
 export const run = new RequestType<{ uri: string; names: string[] }, FileStatus, void>("saserver/run");
 
+export interface OpenConstants {
+  /** The model's path. */
+  model: string;
+  constants: { name: string; type: "int" | "double" | "bool"; value: string }[];
+}
+
+/** The server asks. The answer has a value for each constant, or is null if the user declines. */
+export const askConstants = new RequestType<OpenConstants, string[] | null, void>("saserver/askConstants");
+export const convert = new RequestType<{ uri: string }, { text: string; model: string } | null, void>("saserver/convert");
+
 export function isBusy(property: PropertyStatus): boolean {
   return property.state === "queued" || property.state === "running";
 }

@@ -66,6 +66,7 @@ class TestPanel {
   show({ uri: id, properties }: protocol.FileStatus): void {
     const uri = vscode.Uri.parse(id);
     if (!properties) return this.closed(uri);
+    if (!properties.length && !uri.path.endsWith(".sa") && !this.controller.items.get(id)) return; // as a PRISM model
     if (isGone(uri)) return; // the editor may keep its text open
     const file = this.fileItem(uri);
     const names = new Set(properties.map((property) => property.name));

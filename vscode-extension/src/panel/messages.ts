@@ -16,6 +16,8 @@ export interface Curve {
   /** The times between which it crosses the level, and the same in words. */
   crossing: { from: number; to: number; text: string } | null;
   guaranteed: boolean;
+  /** Of the times, or empty if the model names none. */
+  unit: string;
   times: number[];
   lower: number[];
   upper: number[];

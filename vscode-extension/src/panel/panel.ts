@@ -2,6 +2,7 @@
 import { randomBytes } from "node:crypto";
 import * as vscode from "vscode";
 import { type Connection, isModel } from "../connection";
+import { isProperties } from "../prism";
 import type { FileStatus } from "../protocol";
 import type { FromPage, PageState, Span, ToPage } from "./messages";
 
@@ -154,13 +155,19 @@ class Panel {
     return vscode.window.visibleTextEditors.filter((editor) => editor.document === this.document);
   }
 
+  /** A run's spans lie in the model, which is another file than a PRISM model's properties. */
+  private get hasSpans(): boolean {
+    return !isProperties(this.document);
+  }
+
   private async goTo(span: Span): Promise<void> {
+    if (!this.hasSpans) return;
     const viewColumn = this.editors[0]?.viewColumn ?? vscode.ViewColumn.One;
     await vscode.window.showTextDocument(this.document, { viewColumn, selection: this.range(span) });
   }
 
   private highlight(spans: Span[]): void {
-    const ranges = spans.map((span) => this.range(span));
+    const ranges = this.hasSpans ? spans.map((span) => this.range(span)) : [];
     for (const editor of this.editors) {
       editor.setDecorations(this.mark, ranges);
       if (ranges[0]) editor.revealRange(ranges[0], vscode.TextEditorRevealType.InCenterIfOutsideViewport);
@@ -177,7 +184,7 @@ class Panel {
   }
 
   private async save(view: string, svg: string): Promise<void> {
-    const name = `${this.name.replace(/\.sa$/, "")}-${view}.svg`;
+    const name = `${this.name.replace(/\.\w+$/, "")}-${view}.svg`;
     const defaultUri = this.document.isUntitled ? undefined : vscode.Uri.joinPath(this.document.uri, "..", name);
     const target = await vscode.window.showSaveDialog({ defaultUri, filters: { SVG: ["svg"] } });
     try {

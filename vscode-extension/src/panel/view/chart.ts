@@ -115,7 +115,7 @@ export class Chart implements View {
       ...heights.map((tick) => text(tickText(tick), { x: left - 8, y: y(tick) + 4 }, "end")),
       ...x.ticks(width / 90).map((tick) => text(tickText(tick), { x: x(tick), y: bottom + 17 }, "middle")),
       text(`${curve.quantity}${curve.guaranteed ? "" : " (statistical)"}: ${curve.formula}`, { x: 8, y: 18 }, "start", "caption"),
-      text("time bound", { x: (left + right) / 2, y: height - 6 }, "middle"),
+      text(curve.unit ? `time bound (${curve.unit})` : "time bound", { x: (left + right) / 2, y: height - 6 }, "middle"),
       svg("polygon", { class: "band", points: outline.join(" ") }),
       ...(curve.level === null ? [] : threshold(curve.level)),
       this.cursor,
@@ -133,7 +133,8 @@ export class Chart implements View {
     const at = (this.at = index < 0 ? last : Math.min(index, last));
     for (const end of ["x1", "x2"]) this.cursor.setAttribute(end, `${this.x(curve.times[at]!)}`);
     const kind = curve.guaranteed ? "guaranteed" : "statistical";
-    this.readout.textContent = `At ${short(curve.times[at]!)}: ${interval(curve.lower[at]!, curve.upper[at]!)} (${kind})`;
+    const time = `${short(curve.times[at]!)} ${curve.unit}`.trim();
+    this.readout.textContent = `At ${time}: ${interval(curve.lower[at]!, curve.upper[at]!)} (${kind})`;
   }
 }
 

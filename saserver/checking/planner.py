@@ -136,7 +136,8 @@ class Plan:
         has_items = self.task.each and isinstance(facts.graph, RaceGraph)
         if has_items and (graph := background(self.task, self._options, self.context).exactly(self.context)):
             # The typical item's run is then a run like any other, which every method for race graphs takes.
-            others = {feature: why for feature, why in self._features.items() if feature is not Feature.ITEMS}
+            others = dict(self._features)
+            del others[Feature.ITEMS]
             return replace(facts, task=replace(self.task, each=None, graph=graph), graph=graph, features=others)
         return facts
 

@@ -113,7 +113,7 @@ def _mapped(part: T, change: Callable[[Any], Any], is_closed: Callable[[Any], bo
     done: dict[int, Any] = {}
 
     def visit(each: Any) -> Any:
-        kind = type(each)
+        kind: Any = type(each)
         if kind is tuple:
             new = tuple(map(visit, each))
             return each if all(map(operator.is_, each, new)) else new

@@ -57,7 +57,7 @@ def exact_time(value: object, unit: str | None) -> Fraction | None:
 
 def readable(time: float | Fraction, unit: str) -> str:
     """The unit in which people would write this time, which is given in `unit`."""
-    if not 0 < abs(time) < math.inf:
+    if time in (0, math.inf, -math.inf) or time != time:
         return unit
     seconds = abs(Fraction(time)) * SECONDS[unit]
     fitting = [each for each in UNITS if seconds >= _SHOWN_FROM.get(each, 1) * SECONDS[each]]

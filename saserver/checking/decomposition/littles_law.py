@@ -77,8 +77,8 @@ def _require_pathwise(*parts: Subtask) -> None:
 
 def _averages(task: Task) -> _Averages | None:
     """Returns None unless an instance's location tells whether it is pending."""
-    network, measure, number = task.network, task.measure, task.each and task.each.pool
-    if task.each is None or number is None:
+    network, measure, number = task.network, task.measure, task.each.pool if task.each else None
+    if number is None:
         return None
     if not isinstance(measure, RewardUntil) and not (isinstance(measure, Until) and measure.window == Window()):
         return None

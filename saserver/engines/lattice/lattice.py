@@ -39,9 +39,19 @@ class PassPlan:
 
 
 class Lattice:
+    """Unless `may_be_partial`, one that exceeds its budget is left unfinished, and only tells its obstacle."""
+
     def __init__(
-        self, situations: Situations, grid: TimeGrid, window: Window, tail: float, memory: int, monitor: Monitor
+        self,
+        situations: Situations,
+        grid: TimeGrid,
+        window: Window,
+        tail: float,
+        memory: int,
+        monitor: Monitor,
+        may_be_partial: bool = True,
     ) -> None:
+        self._may_be_partial = may_be_partial
         self.grid, self.window, self._monitor = grid, window, monitor
         self._system = situations.cascades.system
         self._names = [clock.name for clock in self._system.network.clocks]
@@ -79,7 +89,8 @@ class Lattice:
         if entries:
             graph = RegionExplorer(situations, self.grid, inside, tail, self.budget).explore(entries)
             untimed = UntimedAbstraction(self._system, self._monitor, _MOST_UNTIMED_STEPS, follows_adversary=True)
-            self._graphs.append(graph.without_prob0(untimed.may_reach_goal))
+            is_dropped = self.budget.exceeded and not self._may_be_partial
+            self._graphs.append(graph if is_dropped else graph.without_prob0(untimed.may_reach_goal))
 
     def meets(self, *sinks: Sink) -> bool:
         return any(graph.meets(*sinks) for graph in self._graphs)

@@ -123,11 +123,13 @@ class Refinement:
     def _built(self) -> Lattice:
         while self._lattice is None:
             self._monitor.begin("finding regions")
-            memory = self._request.options.max_memory
-            lattice = Lattice(self._situations, self._grid, self._window, self._tail, memory, self._monitor)
+            memory, may_be_partial = self._request.options.max_memory, self.is_useful and not self.passes
+            lattice = Lattice(
+                self._situations, self._grid, self._window, self._tail, memory, self._monitor, may_be_partial
+            )
             if lattice.budget.exceeded and self._grid.waive():
                 continue
-            if lattice.budget.exceeded and not (self.is_useful and not self.passes):
+            if lattice.budget.exceeded and not may_be_partial:
                 raise GiveUp(lattice.obstacle(Cause.REGIONS_DO_NOT_FIT, lattice.budget.exceeded))
             self._lattice = lattice
         return self._lattice

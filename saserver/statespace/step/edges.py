@@ -75,8 +75,8 @@ class PreparedEdge:
                 raise error(
                     "invalid-value", f"This probability is {show(weight)}, but must lie in [0, 1].", branch.span
                 )
-        slack = _REAL_SLACK if Real in map(type, read) else 0
-        if abs((total := sum(weight for weight, _ in weighted)) - 1) > slack:
+        slack = _REAL_SLACK * (Real in map(type, read))
+        if not -slack <= (total := sum(weight for weight, _ in weighted)) - 1 <= slack:
             raise error("invalid-value", f"The branches sum to {show(total)}, but must sum to 1.", self.edge.span)
         weighted = [(weight / total, branch) for weight, branch in weighted if weight]
         if self._has_fixed_weights:

@@ -13,7 +13,7 @@ from saserver.distributions.base import Distribution
 from saserver.distributions.composition import split_at_zero
 from saserver.distributions.families import FAMILIES
 from saserver.model.automata import Clock, Law
-from saserver.model.expressions import At, Expression, Operation, Read
+from saserver.model.expressions import At, Expression, Operation, Read, Time, leaves
 from saserver.native import layout
 from saserver.native.checks import from_zero
 from saserver.native.circuit import NO, Form, Gate, Inexact, of_cell
@@ -29,13 +29,12 @@ from saserver.statespace.step.system import System
 
 AddressOf = Callable[[Fraction, Distribution | None], int]  # of a stock, for a mass at 0 and the law of the rest
 
-_NOWHERE = State((), ())
 _MOST_STOCKS = 1024  # of one law. Each takes Python about a millisecond
 
 
 class Clocks:
     def __init__(self, system: System, tables: Tables, translator: Translator, address_of: AddressOf) -> None:
-        self._system, self._tables, self._translator, self._address_of = system, tables, translator, address_of
+        self._tables, self._translator, self._address_of = tables, translator, address_of
         self._circuit, self._clocks = tables.circuit, system.network.clocks
         self._places: dict[int, tuple[int, set[int]]] = {}  # by live clock: its automaton, and where it is live
         for automaton, groups in system.synchroniser.live.items():
@@ -46,6 +45,7 @@ class Clocks:
             self._places.pop(clock, None)
         self._speed = cache(lambda speed: translator.amount(from_zero(speed)))
         self._law = cache(lambda law: ClockLaw(Clock("", law)))
+        self._ways_to_draw = cache(self._new_ways_to_draw)
         self._usages: dict[Law, int] = {}  # The slots of a pool share one.
         self.has_speeds = any(self._clocks[clock].speed is not None for clock in self._places)
         self.rounds = False  # A delay or a speed reads a real.
@@ -64,7 +64,9 @@ class Clocks:
             row = layout.Setting(NONE, NONE, NONE, NONE)
             self._tables.add("settings", row)
             if clock in self._places:
-                row.law, row.recipe = self._ways_to_draw(clock)
+                row.law, row.recipe, stock = self._ways_to_draw(declared.law)
+                if stock and declared.speed is None:
+                    self._tables.plain_stocks[clock] = stock
                 if declared.speed is not None:
                     paced[declared.speed].append(clock)
         for speed, clocks in paced.items():
@@ -85,11 +87,10 @@ class Clocks:
             row.speed, row.residues = tables.reading(amount), residues
         tables.add("paces", layout.Pace(*tables.lists(clocks)))
 
-    def _ways_to_draw(self, clock: int) -> tuple[int, int]:
-        """The reading of its stock's address, and its recipe."""
-        law, residual = self._clocks[clock].law, Residual(self._translator)
-        has_inputs = bool(self._system.laws[clock].inputs)
-        rest = law.mapped(residual.of) if has_inputs else law
+    def _new_ways_to_draw(self, law: Law) -> tuple[int, int, int]:
+        """The reading of its stock's address, and its recipe. Then the address, if it is fixed and no delay is 0."""
+        residual = Residual(self._translator)
+        rest = law if set(leaves(*law.expressions())) <= {Time()} else law.mapped(residual.of)
 
         def address(cells: tuple[int, ...]) -> int:
             try:
@@ -98,22 +99,23 @@ class Clocks:
                 return -1
 
         if not residual.cells:
-            if (
-                (stock := address(())) > 0
-                and self._clocks[clock].speed is None
-                and not self._law(rest).split(_NOWHERE)[0]
-            ):
-                self._tables.plain_stocks[clock] = stock
-            return self._tables.reading(Form(stock)), NONE
+            is_plain = (stock := address(())) > 0 and not self._law(rest).split(State((), ()))[0]
+            return self._tables.reading(Form(stock)), NONE, stock * is_plain
         stock = self._tables.reading(of_cell(self._circuit.asked(residual.cells, address, 0)))
-        count = math.prod(high - low + 1 for low, high in map(self._circuit.ranges.__getitem__, residual.cells))
         with suppress(NoRecipe, Inexact):
-            if count > _MOST_STOCKS:
+            if self._count_of_values(residual.cells) > _MOST_STOCKS:
                 usage = self._usages.setdefault(rest, len(self._usages))
                 is_rounded = not self._circuit.reals.isdisjoint(residual.cells)
                 self.rounds |= is_rounded
-                return stock, self._tables.add("recipes", self._recipe(law, is_rounded, usage))
-        return stock, NONE
+                return stock, self._tables.add("recipes", self._recipe(law, is_rounded, usage)), 0
+        return stock, NONE, 0
+
+    def _count_of_values(self, cells: list[int]) -> int:
+        """At most so many can the cells have together, by their own ranges and by those of the state that they read."""
+        circuit = self._circuit
+        inputs = [cell for cell in circuit.needed_by(cells, set()) if not circuit.gates[cell].terms]
+        ranges = (map(circuit.ranges.__getitem__, each) for each in (cells, inputs))
+        return min(math.prod(high - low + 1 for low, high in each) for each in ranges)
 
     def _recipe(self, law: Law, is_rounded: bool, usage: int) -> layout.Recipe:
         tables, translator, draws = self._tables, self._translator, []

@@ -151,12 +151,13 @@ class Recipe:
     def _lognormal(
         self, mu: Expression = ZERO, sigma: Expression = ONE, mean: Expression | None = None, sd: Expression = ONE
     ) -> _Delay:
-        if mean is not None:
+        if mean is None:
+            self.conditions += [_of("<=", _of("abs", mu), Constant(230)), _of(">", sigma, ZERO)]
+        else:
             spread = _of("/", self._positive(sd), self._positive(mean))
             variance = _of("log", _of("+", ONE, _of("*", spread, spread)))
             mu, sigma = _of("-", _of("log", mean), _of("*", variance, _HALF)), _of("sqrt", variance)
-        self.conditions.append(_of("<=", _of("abs", mu), Constant(230)))
-        return _Delay(_exp(self._normal(mu, sigma).value), ZERO)
+        return _Delay(_exp(_of("+", mu, _of("*", self._draw(layout.NORMAL, None), sigma))), ZERO)
 
     def _normal(self, mean: Expression, sd: Expression) -> _Delay:
         return _Delay(_of("+", mean, _of("*", self._draw(layout.NORMAL, None), self._positive(sd))), None)

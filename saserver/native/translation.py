@@ -307,6 +307,9 @@ class Residual:
         )
 
     def _read(self, form: Form) -> Expression:
+        if len(form.terms) == 1:  # Several parts may then share one variable, as `b ? 2 : 9` and `b ? 1 : 5` do.
+            ((cell, factor),) = form.terms
+            return Operation("+", (Operation("*", (self._at(cell), Constant(factor))), Constant(form.constant)))
         return Operation("*", (self._at(self._circuit.cell(form.over(form.unit))), Constant(form.unit)))
 
     def _at(self, cell: int) -> Expression:

@@ -41,6 +41,22 @@ def test_two_pools_meet_listen_and_spawn_in_order():
     assert walk(host_of(TWO_POOLS), runs=3, steps=100) == 300
 
 
+@pytest.mark.parametrize(
+    ("edges", "taken"),
+    [("when n = 1: z -> exit; when n = 1: y -> exit", "y"), ("when n = 1: z -> exit", "x")],
+)
+def test_the_oldest_of_each_pool_goes_first_or_else_that_of_the_first_pool(edges, taken):
+    host = host_of(f"""
+    initial location s {{ -> t do spawn A(1), spawn A(2), spawn B(1), spawn B(2) }}
+    location t
+    automaton A(n: 1..2) pool 2 {{ initial location s {{ when n = 1: x -> exit; when n = 2: z -> exit }} }}
+    automaton B(n: 1..2) pool 2 {{ initial location s {{ when n = 2: x -> exit; {edges} }} }}
+    property p: P=? [F deadlock] under uniform""")
+    for _ in range(10):
+        host.perform(layout.BEGIN)
+        assert take_step(host) and take_step(host) and host.path[-1] == taken
+
+
 def test_a_rate_fires_in_each_instance_alike():
     host = host_of("""
     initial location a { -> b do spawn Job(1), spawn Job(2), spawn Job(3) }

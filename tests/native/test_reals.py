@@ -55,6 +55,15 @@ def test_python_builds_no_law_for_each_value():
     assert len(runs.uses) == 1 and sum(runs.uses.values()) > 8000
 
 
+def test_arguments_that_read_one_condition_give_two_laws():
+    text = """var b: bool = false
+    clock c ~ uniform(b ? 71.6 : 31.3, b ? 338.5 : 111.2)
+    initial location a { set c; on c -> a do b := !b }
+    property p: R{time}=? [C<=5000]
+    reward time { when b: 1 }"""
+    assert sorted(float(law.low) for law in runs_of(text).uses) == [31.3, 71.6]
+
+
 RACE = """var x: {} = {}
 automaton A {{ clock timer ~ deterministic({}); initial location s {{ set timer; on timer -> t }}; location t }}
 automaton B {{

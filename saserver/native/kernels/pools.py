@@ -33,24 +33,49 @@ def _oldest(m: Machine, crowd: Crowd) -> int:
 
 
 @kernel
-def bar_younger(m: Machine) -> int:
-    """Pool by pool, disables the groups whose taker is not the oldest one. Gives how many `barred` holds."""
-    run, barred = m.run, 0
-    for pool in upto(m.pool_count):
+def _mark_younger(m: Machine, first: int, end: int) -> int:
+    """Marks in `joined` the enabled groups whose taker in one of these pools is not its oldest. Counts the others."""
+    others = m.run.enabled
+    for place in upto(m.run.enabled):
+        m.joined[place] = 0
+    for pool in upto(first, end):
         eldest = _NOBODY
-        for place in upto(run.enabled):
+        for place in upto(m.run.enabled):
             group, m.found[place] = m.groups[m.enabled[place]], 0
             for row in upto(group.crowds, group.crowds_end):
                 if m.crowds[row].pool == pool and m.crowds[row].role == layout.OLDEST:
                     m.found[place] = _oldest(m, m.crowds[row]) >> MEMBER_BITS
                     eldest = min(eldest, m.found[place])
-        place = run.enabled
-        while place:  # from the end, since the last group takes the place of one that is disabled
-            place -= 1
-            if m.found[place] > eldest:
-                m.barred[barred] = m.enabled[place]
-                set_enabled(m, m.enabled[place], 0)
-                barred += 1
+        for place in upto(m.run.enabled):
+            if m.found[place] > eldest and not m.joined[place]:
+                m.joined[place], others = 1, others - 1
+    return others
+
+
+@kernel
+def _bar_marked(m: Machine, barred: int) -> int:
+    place = m.run.enabled
+    while place:  # from the end, since the last group takes the place of one that is disabled
+        place -= 1
+        if m.joined[place]:
+            m.barred[barred] = m.enabled[place]
+            set_enabled(m, m.enabled[place], 0)
+            barred += 1
+    return barred
+
+
+@inlined
+def bar_younger(m: Machine) -> int:
+    """Disables the groups in which some pool's taker is not its oldest. Gives how many `barred` holds.
+
+    If that would leave none, the pools decide one after the other.
+    """
+    if _mark_younger(m, 0, m.pool_count):
+        return _bar_marked(m, 0)
+    barred = 0
+    for pool in upto(m.pool_count):
+        _mark_younger(m, pool, pool + 1)
+        barred = _bar_marked(m, barred)
     return barred
 
 

@@ -4,9 +4,12 @@ import math
 
 import pytest
 
+from saserver.engines.simulation.ceilings import ceiling
+from saserver.engines.simulation.observers import Observer
 from saserver.engines.simulation.sampler import Sampler
+from saserver.engines.simulation.simulator import Simulator, Subject
 from saserver.monitor import OutOfTime
-from tests.support import contains, figure_of, result_of
+from tests.support import contains, figure_of, result_of, task_of
 
 SIMULATED = {"engine": "simulation", "jobs": 1}
 
@@ -80,6 +83,18 @@ def test_a_time_that_the_model_bounds_has_an_exact_interval(way, is_exact):
     property p: T=? [F done]"""
     found = figure_of(text, **SIMULATED, precision=0.05)
     assert contains(found, 2 if is_exact else 4) and ("asymptotic" not in found.method) == is_exact
+
+
+@pytest.mark.parametrize(("other", "most"), [("done", 5), ("lost", math.inf)])
+def test_a_run_earns_at_most_its_longest_path_if_the_goal_is_sure(other, most):
+    task = task_of(f"""
+    clock x ~ uniform(0, 2)
+    clock y ~ uniform(1, 3)
+    initial location s {{ set x; on x -> {{ 1/2: t; 1/2: {other} }} }}
+    location t {{ set y; on y -> done }}
+    location done; location lost
+    property p: T=? [F done]""")
+    assert ceiling(task.measure, Simulator(Subject(task, Observer())).flat, lambda: None) == most
 
 
 def test_a_dead_end_that_no_plain_run_met_makes_the_mean_infinite():
@@ -173,6 +188,7 @@ def test_a_closed_class_that_few_runs_end_in_is_weighed():
     property p: S=? [a]"""
     found = figure_of(text, **SIMULATED)
     assert contains(found, 0.995) and found.error <= 0.01
+    assert found.runs > 500  # No fewer could show that the other class is so unlikely.
 
 
 def test_a_costly_state_that_is_seldom_met_gets_room():

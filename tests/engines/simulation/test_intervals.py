@@ -1,7 +1,8 @@
 """The intervals keep their confidence, wherever a check stops."""
 
 import math
-from itertools import takewhile
+from fractions import Fraction
+from itertools import islice, takewhile
 
 import numpy as np
 import pytest
@@ -11,8 +12,9 @@ from scipy import stats
 
 from saserver.checking import check
 from saserver.engines.base import Request, Tolerance
-from saserver.engines.simulation.intervals import Moments, clopper_pearson, order_statistics, runs_for
-from saserver.engines.simulation.looks import plan
+from saserver.engines.simulation.intervals import Moments, bernstein, clopper_pearson, order_statistics, runs_for
+from saserver.engines.simulation.looks import Schedule, pilot, plan
+from saserver.engines.simulation.stretches import Stretches
 from saserver.options import Options
 from tests.support import contains, model_of, property_of
 
@@ -56,6 +58,35 @@ def test_order_statistics_take_the_innermost_ranks_that_are_safe(runs, level):
     hits = stats.binom(runs, level)
     assert hits.cdf(lower - 1) <= 0.005 < hits.cdf(lower)
     assert hits.sf(upper - 1) <= 0.005 < hits.sf(upper - 2)
+
+
+def test_pilot_runs_and_the_fresh_ones_after_them_share_the_risk():
+    request = Request("min", Tolerance(0.01, 0.1), Options())
+    spent = sum(look.risk for look in islice(pilot(request), 30))
+    assert 0 < spent < spent + sum(look.risk for look in plan(request, spent, (0.01, 0.02))) <= 0.01 * (1 + 1e-12)
+    assert spent < 0.005
+
+
+def test_the_asymptotic_looks_of_a_claim_share_the_risk():
+    schedule = Schedule(Request("min", Tolerance(0.01, threshold=Fraction(1)), Options()), spent=0.002)
+    assert 0.007 < sum(schedule.take_risk() for _ in range(100)) <= 0.008
+
+
+def test_the_bernstein_bound_is_that_of_maurer_and_pontil():
+    values, logarithm = np.arange(1000) % 2 * 3.0, math.log(2 / 0.005)
+    spread = math.sqrt(2 * values.var(ddof=1) * logarithm / 1000) + 3 * 7 * logarithm / (3 * 999)
+    assert bernstein(Moments.of(values), 3, 0.01) == pytest.approx((1.5 - spread, 1.5 + spread))
+
+
+def test_a_skewed_sample_is_seldom_missed_from_below():
+    """Student's plain interval lies below the mean about 7 times in 100, in place of 2.5."""
+    samples = [Moments.of(row) for row in np.random.default_rng(0).exponential(size=(2000, 30))]
+    assert sum(sample.mean + sample.spreads(0.05)[1] < 1 for sample in samples) < 0.05 * 2000
+
+
+def test_a_ratio_is_that_of_the_sums():
+    earned, times = np.array([[1.0, 1], [9, 1]]), np.array([[1.0, 1], [97, 1]])
+    assert Stretches(earned, times, times, *[None] * 6).means.mean == pytest.approx(12 / 100)
 
 
 def test_moments_add_up():

@@ -91,6 +91,14 @@ def test_what_two_values_share_cancels_in_their_ratio():
     assert contains(found, 1) and found.sampling.runs < 100
 
 
+def test_a_part_of_the_divisor_that_no_run_earned_gets_room():
+    text = """initial location s { on rate(1) -> { 1 - 1e-9: s; 1e-9: t } }
+    location t { crash -> s }
+    reward cost { when true: 1; @crash: 1e9 }
+    """
+    assert contains(ratio(text, "S=? [s]", "R{cost}=? [S]", 1), 1 / 2)
+
+
 def test_idle_cycles_earn_both_rewards():
     text = """
     automaton Heart { clock beat ~ deterministic(0.001); initial location s { set beat; on beat: thump -> s } }
@@ -119,26 +127,32 @@ def test_reals_that_grow_with_time_do_not_keep_runs_from_settling():
     assert result.precise and contains(result.value, 3 / 32)
 
 
-def test_the_warm_up_outlasts_a_real_that_drifts():
-    text = """
-    var level: real = 1e12
-    initial location s { on rate(1) -> stay do level := 0.99 * level + 0.01 }
-    property p: S=? [level < 2]"""
-    found = figure_of(text, **{**SURE, "precision": 0.1})
-    assert found.lower >= 0.9 and found.upper == 1
+DRIFTING = """
+var level: real = 1e12
+initial location s { on rate(1) -> stay do level := (1 - SPEED) * level + SPEED }
+property p: S=? [level < 2]"""
+WEARING = """
+var n: 0..1 = 0
+automaton Noise { initial location s { on rate(1) -> stay do n := 1 - n } }
+automaton Part {
+  clock wear ~ uniform(1, 2) speed n * SPEED
+  initial location first { set wear; on wear -> second }
+  location second { set wear; on wear -> first }
+}
+property p: S=? [second]"""
 
 
-def test_the_warm_up_outlasts_a_slow_speed():
-    text = """
-    var n: 0..1 = 0
-    automaton Noise { initial location s { on rate(1) -> stay do n := 1 - n } }
-    automaton Part {
-      clock wear ~ uniform(1, 2) speed n / 100
-      initial location first { set wear; on wear -> second }
-      location second { set wear; on wear -> first }
-    }
-    property p: S=? [second]"""
-    assert contains(figure_of(text, **{**SURE, "precision": 0.1}), 1 / 2)
+@pytest.mark.parametrize(("text", "truth"), [(DRIFTING, 1), (WEARING, 1 / 2)], ids=["a real", "a speed"])
+def test_the_warm_up_outlasts_a_slow_change(text, truth):
+    found = figure_of(text.replace("SPEED", "0.02"), **{**SURE, "precision": 0.1})
+    assert contains(found, truth) and found.error <= 0.1
+
+
+@pytest.mark.parametrize("text", [DRIFTING, WEARING], ids=["a real", "a speed"])
+def test_a_change_that_is_too_slow_for_any_run_leaves_no_bounds(text, monkeypatch):
+    monkeypatch.setattr("saserver.engines.simulation.jobs.MOST_STEPS", 5000)
+    found = figure_of(text.replace("SPEED", "1e-5"), **{**SURE, "precision": 0.1})
+    assert (found.lower, found.upper) == (0, 1)
 
 
 def test_a_dead_end_ends_a_run_with_reals_while_others_go_on():

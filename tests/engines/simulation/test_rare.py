@@ -186,5 +186,5 @@ def test_a_long_start_serves_several_endings(monkeypatch):
 
 def test_a_relative_precision_takes_few_more_runs_than_it_must():
     """The normal approximation asks for 19 · (2 · 2.58 / 0.1)² = 50,600 runs."""
-    found = figure_of(WARMING_UP.replace("100", "1"), **{**RARE, "relative": 0.1})
+    found = figure_of(WARMING_UP.replace("100", "1"), **{**RARE, "relative": 0.1}, precision=0.5)
     assert contains(found, 1 / 20) and found.error <= 0.1 * found.upper and found.runs < 80_000

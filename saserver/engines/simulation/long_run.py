@@ -10,6 +10,7 @@ from functools import partial
 
 from saserver.engines.base import Estimate, Request
 from saserver.engines.simulation import jobs, means, rare
+from saserver.engines.simulation.intervals import Moments
 from saserver.engines.simulation.jobs import Experiment, Tally
 from saserver.engines.simulation.looks import Interval, Look
 from saserver.engines.simulation.observers import StretchObserver
@@ -26,6 +27,7 @@ from saserver.statespace.step.readers import reader
 from saserver.statespace.task import Task
 
 _OFTEN = 200  # steps or changes of an item of the reward, before the samples are trusted to show its share
+_DIVISOR_ERROR = 0.05  # The delta method needs a divisor whose standard error is at most this share of it.
 _INSTANT = 1e-300  # a stretch of this length ends in the state in which it began
 _SHAKES = 8  # a stretch of cycles takes at least so many times the steps of a shake
 _LONGEST_RETURN = 64  # times the steps of a stretch
@@ -99,8 +101,9 @@ class TimeStudy(Study):
             return earned / divisor
 
         lower, upper = lower / (1 + unseen(flat.divisor_sources)), upper + unseen(flat.sources)
-        if self._rare(flat.divisor_sources, found, growth) == flat.divisor_sources != []:
-            upper = math.inf  # the delta method needs a divisor that is known fairly well
+        divisors = Moments.of(found.divisors.mean(axis=1)).grown(runs)
+        if flat.divisor_sources and divisors.standard_error > _DIVISOR_ERROR * divisors.mean:
+            upper = math.inf
         return lower, min(upper, self.ceiling) if upper else self.ceiling
 
     def _instead(self, tally: Tally[Stretches], look: Look, bounds: Interval) -> Tally[Stretches] | None:

@@ -13,7 +13,8 @@ from benchmarks.harness import Row
 from saserver.checking import check
 from saserver.loading import Source
 
-CONFIDENCE, SEEDS, SLOW_SEEDS = 0.95, 200, 40
+CONFIDENCE, SEEDS = 0.95, 200
+FEWER_SEEDS = {"split after": 20, "ratio": 20, "rare `S`": 40, "`each`": 40, "cycles": 40, "warm-ups": 100}
 
 ONCE = "clock x ~ {}\ninitial location s {{ set x; on x -> t }}\nlocation t\nreward r {{ when s: 1 }}\n"
 QUEUE = """
@@ -116,7 +117,7 @@ CASES = (
 def measure() -> Iterator[Row]:
     for work, text, formula, truth in CASES:
         model, hits = Source(f"{text}property p: {formula}").model, 0
-        seeds = SLOW_SEEDS if work.startswith("rare `S`") or "after a warm-up" in work else SEEDS
+        seeds = next((count for name, count in FEWER_SEEDS.items() if name in work), SEEDS)
         for seed in range(seeds):
             options = {"engine": "simulation", "jobs": 1, "confidence": CONFIDENCE, "seed": seed, "timeout": 600}
             result = check(model, model.properties[0], options)

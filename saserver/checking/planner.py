@@ -10,7 +10,7 @@ from saserver.checking.decomposition import lifetimes
 from saserver.checking.decomposition.background import background
 from saserver.checking.decomposition.deadline import DeadlineReduction
 from saserver.checking.decomposition.independent import IndependentComponents
-from saserver.checking.decomposition.littles_law import LittlesLaw
+from saserver.checking.decomposition.littles_law import LittlesLaw, Pathwise, is_quicker
 from saserver.checking.decomposition.product_form import ProductForm
 from saserver.checking.decomposition.typical_item import TypicalItem
 from saserver.checking.features import BEYOND_GUARANTEES, LISTED, PLAIN, Feature, features
@@ -77,7 +77,8 @@ SIMULATION = Method("simulation", "simulation", simulation, takes=~Feature.TOTAL
 
 def _by_littles_law(method: Method) -> Method:
     solver = LittlesLaw(Subplanner(method))
-    return replace(method, name=f"Little's law, {method.name}", solver=solver, takes=LISTED | Feature.ITEMS)
+    name, preconditions = f"Little's law, {method.name}", (lacks_graph,)
+    return replace(method, name=name, solver=solver, preconditions=preconditions, takes=LISTED | Feature.ITEMS)
 
 
 METHODS = (
@@ -93,6 +94,7 @@ METHODS = (
     _PHASE,
     Method("independent lattices", "lattice", _APART_ON_LATTICES, (under_auto, lacks_graph), 2 / 3, takes=PLAIN),
     replace(_LATTICE, solver=advice),
+    _by_littles_law(Method("embedded chain", "matrix", Pathwise(embedded), (has_graph,))),
     *map(_by_littles_law, (_REGENERATIVE, _PHASE, _LATTICE)),
     SNAPSHOTS,
     SIMULATION,
@@ -207,6 +209,8 @@ class Plan:
             return obstacle(Cause.NOT_EXPLORED)
         if barrier := next((why for feature, why in self._features.items() if feature in BEYOND_GUARANTEES), None):
             return barrier
+        if options.engine in ("auto", "matrix") and is_quicker(task):
+            return obstacle(Cause.BY_AVERAGES)
         context = self._attempts.share(_SHARE_FOR_EXPLORING) if self._is_auto else self.context
         try:
             may_split = len(task.network.automata) >= _MANY_AUTOMATA and options.engine in ("auto", "matrix")
@@ -223,7 +227,7 @@ class Plan:
     def _start(self) -> None:
         graph = self.facts.graph
         if isinstance(graph, Obstacle):
-            self.causes = [] if graph.cause in (Cause.NOT_EXPLORED, Cause.SOLVED_APART) else [graph]
+            self.causes = [] if graph.cause in (Cause.NOT_EXPLORED, Cause.SOLVED_APART, Cause.BY_AVERAGES) else [graph]
         elif len(graph.open_choices):
             self._rule_out_simulation()
 

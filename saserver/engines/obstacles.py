@@ -38,6 +38,7 @@ class Cause(Enum):
     NO_ITEMS = "the question has no `each`"
     STIFF_BACKGROUND = "floats cannot tell in which states the items begin"
     AGED_ITEMS = "`each` can then bound only a question without a time bound about the item's own location"
+    BY_AVERAGES = "the pool is large, so Little's law is quicker"
     NEVER_EMPTY = "Little's law needs times at which no item is under way, and there may be none"
     SEVERAL_CLASSES = "Little's law needs one closed class and no open choice"
     TOTAL_REWARD = "only the embedded chain gives a total reward"

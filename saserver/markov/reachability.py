@@ -128,3 +128,11 @@ def _prune(process: Process, inside: Mask, touched: Mask, reach: int) -> None:
         rows = process.owner, process.first_choice, process.first_branch, process.targets, *process.incoming
         work = 4 * _WORK_PER_BRANCH * branches
         graphs.prune(work, int(touched.sum()), pending, reach, 4 * branches, inside, seen, closure, *rows)
+
+
+def is_unichain(process: Process, monitor: Monitor) -> bool:
+    """With no choice, and finite mean times in one closed class, almost every run has the same long-run average."""
+    if process.has_choices or np.isinf(process.time[1]).any():
+        return False
+    components = end_components(process, np.ones(len(process.owner), bool), monitor)
+    return len(np.unique(components.labels[process.owners(components.inside)])) == 1

@@ -46,6 +46,7 @@ def test_components_with_surviving_clocks_are_solved_apart():
 
 STAYS = {
     "typical item": ("exponential(1)", "exponential(1/2)", "matrix", "typical item"),
+    "Little's law, embedded chain": ("exponential(1)", "exponential(1/2)", "matrix", "Little's law, embedded"),
     "Little's law, Markov regenerative": ("exponential(1)", "uniform(1, 3)", "matrix", "Little's law"),
     "Little's law, supplementary variables": ("erlang(2, 1)", "erlang(2, 1)", "phase", "Little's law"),
     "Little's law, lattice": ("uniform(1, 2)", "uniform(1, 3)", "lattice", "Little's law"),
@@ -55,7 +56,7 @@ STAYS = {
 @pytest.mark.parametrize("name", STAYS)
 def test_an_item_that_never_waits_stays_for_its_service(name):
     gap, work, engine, method = STAYS[name]
-    room = 40 if name == "typical item" else 1  # The shares in a smaller chain are exact, and need no such method.
+    room = {"typical item": 40, "Little's law, embedded chain": 51}.get(name, 1)  # A smaller pool needs neither.
     found = figure_of(
         f"""automaton Job pool {room} {{ clock work ~ {work}; initial location busy {{ set work; on work -> exit }} }}
         clock gap ~ {gap}

@@ -72,6 +72,19 @@ def test_the_oldest_go_first_in_whichever_order_the_pools_are_declared(order):
     assert_guaranteed("\n".join([text, *pools[::order], "property p: P=? [F w = 1]"]), 1)
 
 
+def test_a_spawn_that_ties_with_an_exit_leaves_no_choice_unless_it_is_seen():
+    text = """
+    clock tick ~ deterministic(1)
+    initial location sending { set tick; on tick: send -> sending do spawn Frame }
+    automaton Frame pool 3 { clock net ~ deterministic(2); initial location away { set net; on net: get -> exit } }
+    property mean: S=? [count(Frame)]
+    property crowded: P=? [F<=4 count(Frame) = 3]
+    """
+    assert_guaranteed(text, 2, "mean")
+    crowded = figure_of(text, "crowded")
+    assert (crowded.lower, crowded.upper) == (0, 1) and crowded.min
+
+
 def test_a_partners_rate_runs_once_and_takes_the_oldest():
     text = """
     initial location start { -> serving do spawn Job(2), spawn Job(1), spawn Job(1) }

@@ -16,15 +16,20 @@ from saserver.checking.decomposition.subtasks import Subtask, rounds
 from saserver.context import Context
 from saserver.engines.base import Engine, Estimate, Request, Tolerance
 from saserver.engines.obstacles import Cause, GiveUp, Obstacle, obstacle
+from saserver.markov.embedding import embedded
+from saserver.markov.reachability import is_unichain
+from saserver.markov.untimed import TOLERANCES
 from saserver.model.expressions import ONE, TRUE, At, Constant, Expression, LastAction, Operation, Total, leaves
 from saserver.model.measures import PASSAGE, LongRun, Passage, Reward, RewardItem, RewardUntil, Until, Window
 from saserver.model.pools import with_sums
 from saserver.options import DEFAULT_PRECISION, Options
+from saserver.statespace.graph.exploration import race_graph
 from saserver.statespace.step.items import Items
 from saserver.statespace.step.readers import reader
 from saserver.statespace.task import Task
 
 _METHOD = "Little's law"
+_LARGE_POOL = 50
 _ROUGH = Tolerance(relative=0.5)
 
 
@@ -68,6 +73,26 @@ class LittlesLaw:
                 )
                 most = Fraction(1) if isinstance(task.measure, Until) else upper
                 yield Estimate(lower, min(upper, most), f"{_METHOD}, {above.method}")
+
+
+class Pathwise(NamedTuple):
+    """The embedded chain, which is asked here whether its bounds hold for almost every run."""
+
+    solver: Engine
+
+    def obstacles(self, task: Task, options: Options, context: Context) -> list[Obstacle]:
+        return self.solver.obstacles(task, options, context)
+
+    def run(self, task: Task, request: Request, context: Context) -> Iterator[Estimate]:
+        process = embedded(race_graph(task, request.options, context), TOLERANCES[0], context)
+        is_pathwise = is_unichain(process, context)
+        return (replace(found, is_pathwise=is_pathwise) for found in self.solver.run(task, request, context))
+
+
+def is_quicker(task: Task) -> bool:
+    """Following one item through a pool of K takes K² states, where the averages take K."""
+    pool = task.each.pool if task.each else None
+    return pool is not None and task.network.pools[pool].size > _LARGE_POOL and _averages(task) is not None
 
 
 def _require_pathwise(*parts: Subtask) -> None:

@@ -13,8 +13,7 @@ from saserver.engines.regenerative.embedding import Embedding
 from saserver.engines.regenerative.exploration import explore
 from saserver.markov import untimed
 from saserver.markov.embedding import decisions
-from saserver.markov.process import Process
-from saserver.markov.reachability import end_components
+from saserver.markov.reachability import is_unichain
 from saserver.markov.vanishing import Entangled
 from saserver.model.measures import LongRun
 from saserver.options import Options
@@ -53,17 +52,9 @@ def run(task: Task, request: Request, context: Context) -> Iterator[Estimate]:
         found = Estimate(
             *values.initial, METHOD + manner, open_choice=open_choice, strategy=tuple(dict.fromkeys(advice))
         )
-        yield replace(found, is_pathwise=isinstance(measure, LongRun) and _is_unichain(process, context))
+        yield replace(found, is_pathwise=isinstance(measure, LongRun) and is_unichain(process, context))
     if embedding.shortfall:
         raise GiveUp(embedding.shortfall)
-
-
-def _is_unichain(process: Process, context: Context) -> bool:
-    """With finite mean times in one closed class, almost every run has the same long-run average."""
-    if process.has_choices or np.isinf(process.time[1]).any():
-        return False
-    components = end_components(process, np.ones(len(process.owner), bool), context)
-    return len(np.unique(components.labels[process.owners(components.inside)])) == 1
 
 
 def _embedding(task: Task, options: Options, context: Context) -> Embedding | Obstacle:

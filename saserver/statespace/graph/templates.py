@@ -20,6 +20,8 @@ from saserver.statespace.step.system import System
 # Each running clock maps to the law of its remaining time, or to None if it has memory and has aged.
 Carried = dict[int, Distribution | None]
 
+_WORK_PER_SLOT = 15_000
+
 
 class SurvivingClocks(Exception):
     """A clock with memory keeps running across a timed step, so the next state is not a regeneration point."""
@@ -40,6 +42,8 @@ class Templates:
 
     def make(self, control: Control, values: tuple[int, ...]) -> Template:
         """Returns the template of a node. Equal shapes are interned, so that most templates share theirs."""
+        if pools := self.system.network.pools:
+            self._monitor.tick(work=_WORK_PER_SLOT * sum(pool.size for pool in pools))
         shape, branches = self._general(control, values)
         key = (shape.race, shape.race and shape.race.names, shape.rows, shape.safe, shape.goal, shape.reward_rate)
         return Template(self._shapes.setdefault(key, shape), branches)

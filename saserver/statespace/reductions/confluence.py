@@ -4,6 +4,7 @@ A *mark* is a key and a value that a path records, such as the law with which it
 An *ending* is where a path stands when the instant is over, with the marks that still matter there.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from typing import Generic, NamedTuple, TypeVar
@@ -40,8 +41,14 @@ class Confluence(Generic[Node]):
     real one.
     """
 
-    def __init__(self, options: Callable[[Node], Sequence[Option[Node]]], ending: Callable[[Node], Ending]) -> None:
-        self._options, self._ending = options, ending
+    def __init__(
+        self,
+        options: Callable[[Node], Sequence[Option[Node]]],
+        ending: Callable[[Node], Ending],
+        canonical: Callable[[Ending], Hashable] | None = None,
+    ) -> None:
+        """Endings with the same `canonical` form have the same future."""
+        self._options, self._ending, self._canonical = options, ending, canonical
         self._continuations: dict[Node, _Continuation] = {}
         self._visits = 0
 
@@ -53,7 +60,17 @@ class Confluence(Generic[Node]):
 
     def _common_continuation(self, options: Sequence[Option[Node]], depth: int) -> _Continuation | None:
         first = self._follow(options[0], depth)
-        return first if all(self._follow(other, depth) == first for other in options[1:]) else None
+        others = (self._follow(other, depth) for other in options[1:])
+        return first if all(other == first or self._are_alike(other, first) for other in others) else None
+
+    def _are_alike(self, one: _Continuation, other: _Continuation) -> bool:
+        if self._canonical is None or one.reward != other.reward:
+            return False
+        excess: dict[Hashable, Fraction] = defaultdict(Fraction)
+        for sign, continuation in (1, one), (-1, other):
+            for ending, chance in continuation.endings.items():
+                excess[self._canonical(ending)] += sign * chance
+        return not any(excess.values())
 
     def _follow(self, option: Option[Node], depth: int) -> _Continuation:
         reward = option.reward

@@ -4,7 +4,7 @@ An instance is *pinned* while a clock with memory runs in it. The others take th
 states that differ only in the slots' numbers are one state. A memoryless clock that moves is sampled afresh.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from saserver.diagnostics import NOWHERE, error
@@ -83,6 +83,33 @@ class Pools:
         moves += [(vacant, pool.entry) for spawn in spawns if spawn.pool == passage.pool]
         return sum(source in passage.sources and target in passage.targets for source, target in moves)
 
+    def without_slots(self, state: State, marks: Mapping[Hashable, Hashable]) -> Hashable:
+        """Returns the state with its instances by age. `marks` has the law of each clock that was just set.
+
+        Such a clock is known by that law alone, and any other by its number, since it has an age of its own.
+        """
+        slots = [slot for _, slot in self._slots.values()]
+        variables, clocks = {v for s in slots for v in (*s.variables, s.rank)}, {c for s in slots for c in s.clocks}
+
+        def status(clock: int, live: frozenset[int]) -> Hashable:
+            if clock not in live or clock in state.expired:
+                return clock in live
+            return clock in state.maybe_zero, marks.get(clock, clock)
+
+        def instance(pool: Pool, slot: Slot) -> Hashable:
+            location = state.locations[slot.automaton]
+            own = [status(clock, self._live[slot.automaton][location]) for clock in slot.clocks]
+            return slot is pool.template, location, *(state.values[each] for each in slot.variables), *own
+
+        others = state._replace(
+            locations=tuple(place for at, place in enumerate(state.locations) if at not in self._slots),
+            values=tuple(value for at, value in enumerate(state.values) if at not in variables),
+            expired=state.expired - clocks,
+            maybe_zero=state.maybe_zero - clocks,
+        )
+        pools = (tuple(instance(p, s) for s in instances(self._network, p, state)) for p in self._network.pools)
+        return others, *pools, frozenset(mark for mark in marks.items() if mark[0] not in clocks)
+
     def _by_oldest(self, state: State, steps: list[Step], pool: int) -> list[Step]:
         ranks = [self._takers_rank(state, step, pool) for step in steps]
         oldest = min((rank for rank in ranks if rank is not None), default=None)
@@ -133,9 +160,11 @@ class Pools:
         dropped = {clock for slot in left for clock in slot.clocks}
         expired, sets = set(change.expired - dropped), set(change.sets - dropped)
         new: dict[int, Sequence[Write]] = {}
+        filled = {slot.automaton for _, slot in (*moves, *births)}
         for slot in left:
             locations[slot.automaton] = self._network.automata[slot.automaton].initial
-            new |= {v: [self._write(v, Constant(variables[v].initial))] for v in (*slot.variables, slot.rank)}
+            if slot.automaton not in filled:
+                new |= {v: [self._write(v, Constant(variables[v].initial))] for v in (*slot.variables, slot.rank)}
         for source, target in moves:
             if source is not target:
                 locations[target.automaton] = location = change.locations[source.automaton]
@@ -149,7 +178,7 @@ class Pools:
             new |= {v: [self._write(v, Constant(variables[v].initial))] for v in slot.variables}
             new |= {v: [self._write(v, it, spawn)] for v, it in zip(slot.variables, spawn.arguments, strict=False)}
         for rank, (_, slot) in enumerate((*moves, *births)):
-            new[slot.rank] = [self._write(slot.rank, Constant(rank))] * (rank != state.values[slot.rank])
+            new[slot.rank] = () if rank == state.values[slot.rank] else [self._write(slot.rank, Constant(rank))]
         exited = gone.difference(*(source.variables for source, _ in moves))
         writes = [write for write in change.writes if write[0] not in gone]
         writes += [write for own in new.values() for write in own]

@@ -4,7 +4,7 @@ A *step* is a tuple of edges that fire together. A *move* is one option of the a
 A *silent* move is no step of the model. It only decides whether a clock was set to 0.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, cached_property, partial
@@ -88,7 +88,7 @@ class System:
         may_move = None if literal else cache(speeds.is_memoryless)
         self.pools = Pools(task.network, self.synchroniser.live, may_move) if task.network.pools else None
         self._effects = Effects(self._chooser, self.observer, observed, self.pools, self.items)
-        self._confluence = confluence.Confluence(self._instant_options, self._ending)
+        self._confluence = confluence.Confluence(self._instant_options, self._ending, self.pools and self._canonical)
         self._transitions: tuple[State | None, list[Transition]] = (None, [])
 
     @cached_property
@@ -235,6 +235,10 @@ class System:
         except ModelError:
             return []  # The state becomes an ending. The caller that reaches it reports the fault with its path.
         return [self._option(move, confluence.GOAL_SEEN if view.goal else confluence.NO_MARKS) for move in moves]
+
+    def _canonical(self, ending: confluence.Ending) -> Hashable:
+        assert self.pools
+        return self.pools.without_slots(ending.place, dict(ending.marks)) if isinstance(ending.place, State) else ending
 
     def _ending(self, state: State) -> confluence.Ending:
         view = self.view(state)

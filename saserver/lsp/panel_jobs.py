@@ -43,16 +43,9 @@ def curve(model: Model, checked: Property, until: str | None, seconds: float) ->
     }
 
 
-def _plain(model: Model, checked: Property, purpose: str) -> Property:
-    from saserver.checking.plain import plain
-
-    return plain(model, checked, purpose, listener=report)
-
-
 def runs(model: Model, checked: Property | None, seed: int) -> dict[str, Any]:
     from saserver import runs
 
-    checked = checked and _plain(model, checked, "judged on a run")
     if checked and runs.can_judge(checked):
         found = runs.examples(model, checked, seed, listener=report)
         shown = {"satisfying": found.passing, "violating": found.failing}  # the property, and not just its path
@@ -70,13 +63,13 @@ def runs(model: Model, checked: Property | None, seed: int) -> dict[str, Any]:
 def steer(model: Model, checked: Property | None, seed: int, picks: list[int | None]) -> dict[str, Any]:
     from saserver.runs import Stepper
 
-    stepper = Stepper(model, checked and _plain(model, checked, "judged on a run"), seed, picks)
+    stepper = Stepper(model, checked, seed, picks)
     return {"run": stepper.run.to_json(), "choices": [step.to_json() for step in stepper.choices]}
 
 
 def explain(model: Model, checked: Property, options: dict[str, object]) -> dict[str, Any]:
     from saserver.explain.explanation import explain
 
-    explanation = explain(model, _plain(model, checked, "explained"), options, report)
+    explanation = explain(model, checked, options, report)
     parts = tuple(replace(part, notes=tuple(map(wording.for_panel, part.notes))) for part in explanation.parts)
     return replace(explanation, parts=parts).to_json()

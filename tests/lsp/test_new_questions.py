@@ -34,5 +34,6 @@ async def test_the_panel_shows_them_or_says_why_not(editor):
     assert (curve["unit"], curve["times"][-1], curve["lower"][-1]) == ("s", 4, pytest.approx(1))
     assert (await file.picture("runs", property="nested", seed=0))["satisfying"]
     for name, cause in (("twice", "arithmetic"), ("first", "search")):
-        for view in ("curve", "runs", "steer", "explain"):
-            assert cause in (await file.picture(view, property=name, seed=0, picks=[]))["error"], view
+        assert (await file.picture("runs", property=name, seed=0))["any"]["steps"]
+        for view in ("curve", "explain"):
+            assert cause in (await file.picture(view, property=name))["error"], view

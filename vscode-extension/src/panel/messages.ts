@@ -43,6 +43,8 @@ export interface Run {
   end: number;
   ending: string;
   note: string | null;
+  /** The instance that the run follows, from its spawn on. */
+  item: string | null;
 }
 
 export interface Totals {

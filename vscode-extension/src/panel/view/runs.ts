@@ -138,7 +138,7 @@ export class Runs implements View {
 
   private show(run: Run, at: number): void {
     this.ending.replaceChildren(...prose([run.ending, run.note].filter(Boolean).join(" ")));
-    this.lanes.show(run.steps, run.end);
+    this.lanes.show(run);
     this.timeline.show((this.steps = run.steps), this.filter, at);
   }
 
@@ -166,11 +166,12 @@ export class Runs implements View {
 
   /** Where each automaton is, the latest to move first. */
   private locationsAt(index: number): Span[] {
-    const count = Object.keys(this.steps[index]!.locations).length;
+    const { locations } = this.steps[index]!;
+    const count = Object.keys(locations).length;
     const places = new Map<string, Span>();
     for (let earlier = index; earlier >= 0 && places.size < count; earlier--) {
       for (const { automaton, span } of this.steps[earlier]!.entered)
-        if (!places.has(automaton)) places.set(automaton, span);
+        if (Object.hasOwn(locations, automaton) && !places.has(automaton)) places.set(automaton, span);
     }
     return [...places.values()];
   }

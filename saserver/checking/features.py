@@ -3,7 +3,12 @@
 from enum import Flag, auto
 
 from saserver.engines.obstacles import Cause, Obstacle, obstacle
+from saserver.model.automata import Clock
+from saserver.model.expressions import Deadlock, leaves
 from saserver.model.measures import TotalReward
+from saserver.statespace.reductions.cone_of_influence import watched
+from saserver.statespace.step.clocks import CONTINUOUS_FAMILIES, ClockLaw
+from saserver.statespace.step.state import State
 from saserver.statespace.step.system import System
 from saserver.statespace.task import Task
 
@@ -29,7 +34,11 @@ def features(task: Task) -> dict[Feature, Obstacle]:
         system = System(task)
         if system.real:
             found[Feature.REAL] = obstacle(Cause.REAL, variable=system.real)
+        # Until the silent move has told whether a paused clock is 0, a state is neither a deadlock nor none.
+        reads_deadlock = Deadlock() in leaves(*watched(task))
+        unclear = {clock for clock in system.speeds.clocks if reads_deadlock and _may_be_zero(network.clocks[clock])}
         for feature, cause, clocks in (
+            (Feature.VARYING_SPEED, Cause.PAUSED_AT_ZERO, unclear),
             (Feature.VARYING_SPEED, Cause.VARYING_SPEED, system.speeds.varying),
             (Feature.SPEED, Cause.SPEED, system.speeds.clocks),
         ):
@@ -42,3 +51,8 @@ def features(task: Task) -> dict[Feature, Obstacle]:
     if isinstance(task.measure, TotalReward):
         found[Feature.TOTAL_REWARD] = obstacle(Cause.TOTAL_REWARD)
     return found
+
+
+def _may_be_zero(clock: Clock) -> bool:
+    law = ClockLaw(clock)
+    return clock.law.family not in CONTINUOUS_FAMILIES and bool(law.inputs or law.split(State((), ()))[0])

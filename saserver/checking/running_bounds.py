@@ -14,7 +14,8 @@ from saserver.diagnostics import OpenChoice, error
 from saserver.engines import supports
 from saserver.engines.base import Bound, Estimate, Request
 from saserver.markov import qualitative
-from saserver.model.measures import Until
+from saserver.markov.qualitative.at_once import chance_at_once
+from saserver.model.measures import Quantile, Until
 from saserver.model.properties import OPPOSITE, Extreme, Query
 from saserver.monitor import OutOfTime
 from saserver.numerics.rounding import round_down, round_up
@@ -140,6 +141,8 @@ class RunningBounds:
         shows_raw_figures = options.delta is not None or options.depth is not None
         if estimate.lower == estimate.upper or options.engine == "simulation":
             return estimate
+        if estimate.lower <= 0 and not shows_raw_figures and self._is_at_once:
+            return replace(estimate, lower=Fraction(0), upper=Fraction(0), method=supports.METHOD, sampling=None)
         for value, touches in ((Fraction(0), estimate.lower <= 0), (Fraction(1), estimate.upper >= 1)):
             if touches and (self._threshold == value or not shows_raw_figures):
                 is_value = self._is_one if value else self._is_zero
@@ -148,6 +151,13 @@ class RunningBounds:
                 if is_value is False:
                     self.is_not.add(value)
         return estimate
+
+    @cached_property
+    def _is_at_once(self) -> bool:
+        plan, measure = self.plan, self.plan.task.measure
+        if not isinstance(measure, Quantile) or plan.graph is None or plan.facts.task.each:
+            return False
+        return (chance_at_once(plan.graph, plan.context) or 0) >= measure.level
 
     @cached_property
     def _is_zero(self) -> bool | None:

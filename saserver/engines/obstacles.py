@@ -32,6 +32,7 @@ class Cause(Enum):
     # What only some methods take
     REAL = "it depends on the real variable `{variable}`"
     VARYING_SPEED = "the clock {clocks} has memory, and its speed can change while it runs"
+    PAUSED_AT_ZERO = "the property reads `deadlock`, and the clock {clocks} has a speed and may be 0"
     SPEED = "the method takes no speed, and the clock {clocks} has one"
     POOL = "the method takes no pool"
     ITEMS = "the method follows no items, as `each` needs"

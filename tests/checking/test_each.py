@@ -147,6 +147,11 @@ def test_a_level_or_a_threshold_that_is_met_exactly_is_decided():
     assert result_of(text, "both").verdict == "holds"
 
 
+def test_a_median_is_zero_if_just_half_do_not_wait():
+    formula = "quantile(0.5) [each Job: F served]"
+    assert figure_of(QUEUE.format(room=2, gap="exponential(1)", work="exponential(1)", formula=formula)).exact == 0
+
+
 def test_items_that_may_stop_coming_are_an_error():
     (found,) = result_of(TWO_FATES.format(rate=0, formula="T=? [each @ask: F @answer]")).diagnostics
     assert found.code == "invalid-value" and "no more come once the model is in slow" in found.message

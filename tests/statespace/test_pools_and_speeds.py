@@ -154,11 +154,11 @@ def test_a_clock_that_is_paused_for_ever_is_a_deadlock_unless_it_has_nothing_lef
     clock work ~ discrete(0: 1/4, 1: 3/4) speed pace
     initial location running { set work; on work -> done }
     location done { on rate(1) -> stay }
-    property p: P=? [F deadlock]
-    property from_the_start: P=? [G deadlock]
+    property p: P=? [G deadlock]
+    property at_first: pace = 0 & P>0 [F done]
     """
-    assert_guaranteed(text, Fraction(3, 4), "p")
-    assert_guaranteed(text, Fraction(3, 4), "from_the_start")
+    assert contains(figure_of(text, "p", precision=0.05), Fraction(3, 4))
+    assert result_of(text, "at_first").verdict == "holds"
 
 
 def test_a_memoryless_clock_may_have_a_law_that_changes_when_it_is_set():

@@ -121,9 +121,7 @@ class System:
         return self._transitions[1]
 
     def view(self, state: State) -> View:
-        # Whether a paused clock is 0 decides whether there is a deadlock, so only the silent move's targets are seen.
-        is_undecided = any(not self.speeds.of(clock, state) for clock in state.maybe_zero & self.speeds.clocks)
-        if is_undecided or (self.items and not state.follows):
+        if self.items and not state.follows:
             return View(True, False, False, not self.transitions(state), NOTHING)
         return self.observer.view((*state[:3], not self.transitions(state)))
 

@@ -3,6 +3,7 @@
 from saserver.api.checks import Result, Results, check
 from saserver.api.curves import Curve, curve
 from saserver.api.models import Model, load, loads
+from saserver.api.plans import Plan, plan
 from saserver.api.runs import Run, Stepper, failing_run, trace
 from saserver.api.simulations import samples
 from saserver.api.sweeps import Sweep, sweep
@@ -15,6 +16,7 @@ __all__ = [
     "Diagnostic",
     "Model",
     "ModelError",
+    "Plan",
     "Probability",
     "Result",
     "Results",
@@ -28,6 +30,7 @@ __all__ = [
     "failing_run",
     "load",
     "loads",
+    "plan",
     "samples",
     "sweep",
     "trace",

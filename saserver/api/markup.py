@@ -16,3 +16,7 @@ def html_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 def _row(tag: str, cells: Sequence[str]) -> str:
     return "<tr>" + "".join(f'<{tag} style="text-align: left">{escape(cell)}</{tag}>' for cell in cells) + "</tr>"
+
+
+def preformatted(text: str) -> str:
+    return f'<pre class="tex2jax_ignore mathjax_ignore">{escape(text)}</pre>'

@@ -20,6 +20,7 @@ COMMANDS = {
     "lint": "report a model's mistakes, without checking",
     "fmt": "format models in place",
     "explain": "show the region tree, or the matrices step by step",
+    "plan": "show which method checks a property, and what hinders the others",
     "trace": "show a sampled run",
     "sweep": "check over ranges of constants",
     "draw": "draw the automata as SVG",

@@ -22,8 +22,8 @@ property p: S=? [count(Job) = 6]
 """
 
 
-def assert_guaranteed(text, truth, name=None):
-    found = figure_of(text, name)
+def assert_guaranteed(text, truth, name=None, **options):
+    found = figure_of(text, name, **options)
     assert found.guaranteed and contains(found, truth, 1e-12) and found.error < 1e-4 * max(truth, 1), found
 
 
@@ -128,24 +128,25 @@ def test_a_speed_that_stays_the_same_scales_the_delay():
     assert_guaranteed(text, 6 + Fraction(3, 4))
 
 
-def test_a_memoryless_clock_may_change_its_speed_beside_a_clock_with_memory():
-    """It runs at 2 for one unit of time, is paused for another, and then runs at 1/2."""
+@pytest.mark.parametrize("engine", ["matrix", "phase", "lattice"])
+def test_a_memoryless_clock_may_change_its_speed_beside_a_clock_with_memory(engine):
+    """It runs at 2, at 1 and at 0 for one unit of time each, and then at 1/2."""
     text = """
-    var stage: 0..2 = 0
+    var stage: 0..3 = 0
     automaton Link {
       clock turn ~ deterministic(1)
-      initial location up { set turn; on turn when stage < 2 -> up do stage := stage + 1 }
+      initial location up { set turn; on turn when stage < 3 -> up do stage := stage + 1 }
     }
     automaton Job {
-      clock work ~ exponential(1) speed select(stage, 2, 0, 1/2)
+      clock work ~ exponential(1) speed select(stage, 2, 1, 0, 1/2)
       initial location running { set work; on work -> done }
       location done
     }
     property mean: T=? [F done]
-    property in_time: P=? [F<=4 done]
+    property in_time: P=? [F<=5 done]
     """
-    assert_guaranteed(text, (1 - math.exp(-2)) / 2 + 3 * math.exp(-2), "mean")
-    assert_guaranteed(text, 1 - math.exp(-3), "in_time")
+    assert_guaranteed(text, (1 + math.exp(-2)) / 2 + 2 * math.exp(-3), "mean", engine=engine)
+    assert_guaranteed(text, 1 - math.exp(-4), "in_time", engine=engine)
 
 
 def test_a_clock_that_is_paused_for_ever_is_a_deadlock_unless_it_has_nothing_left():

@@ -1,6 +1,6 @@
 """Where a `State` lies among the cells."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from saserver.diagnostics import ModelError, error
@@ -75,7 +75,7 @@ class StateCells:
         flags, location = self.flags[automaton], self.locations + automaton
         return {flags[target]: (0, 1), flags[source]: (1, 0), location: (source, target)} if source != target else {}
 
-    def state_of(self, cells: Sequence[int], ages: Iterable[Sequence[int]] | None = None) -> State:
+    def state_of(self, cells: Sequence[int], ages: list[Sequence[int]] | None = None) -> State:
         """`ages` has each pool's occupied slots from the oldest. Without it, they count as older by their numbers."""
         network, locations = self._network, tuple(cells[self.locations : self.action])
         values: list[Any] = list(cells[: self.locations])

@@ -24,6 +24,7 @@ def host_of(text, seed=0):
 
 
 def take_step(host):
+    host.m.quiet = 0  # No idle cycle is skipped, so the time that passes is one wait's.
     host.m.most_steps, steps = host.run.steps + 1, host.run.steps
     return host.perform(layout.ADVANCE) == layout.CUT_OFF or host.run.steps > steps
 

@@ -72,16 +72,6 @@ test("with Python, the carried wheel is installed and checks a property", async 
   await editor.lens("violated").waitFor();
 });
 
-test("the private server simulates", async () => {
-  const coin = "initial location a { -> { 1/4: b; 3/4: c } }\nlocation b\nlocation c\n";
-  writeFileSync(join(editor.folder, "coin.sa"), `${coin}property rare: P<0.4 [F b] with engine = simulation, timeout = 600\n`);
-  await editor.openFile("coin.sa");
-  await editor.status("1 unchecked").waitFor();
-  await editor.command("Check All Properties");
-  await editor.lens(/holds.*statistical/).waitFor({ timeout: 600_000 }); // the first run compiles the simulator
-  await editor.openFile("packet.sa");
-});
-
 test("a reinstall that is cancelled leaves the old server", async () => {
   const environments = readdirSync(storage);
   await withIndex(
@@ -133,4 +123,13 @@ test("the walkthrough has ticked what is done, and leads to a new model from an 
 test("the example is saved under its own name, and overwrites nothing", async () => {
   await editor.command("File: Save");
   await until(() => readFileSync(join(editor.folder, "packet-2.sa"), "utf8") === example("packet.sa"));
+});
+
+test("the private server simulates", async () => {
+  const coin = "initial location a { -> { 1/4: b; 3/4: c } }\nlocation b\nlocation c\n";
+  writeFileSync(join(editor.folder, "coin.sa"), `${coin}property rare: P<0.4 [F b] with engine = simulation, timeout = 600\n`);
+  await editor.openFile("coin.sa");
+  await editor.status("1 unchecked").waitFor();
+  await editor.command("Check All Properties");
+  await editor.lens(/holds.*statistical/).waitFor({ timeout: 600_000 }); // the first run compiles the simulator
 });

@@ -113,7 +113,7 @@ export class Runs implements View {
     const run = found.any ?? found[kind];
     this.title.replaceChildren(...prose((run && found.titles?.[kind]) ?? ""));
     this.choices.replaceChildren();
-    this.show(run ?? { steps: [], end: 0, ending: "", note: null }, 0);
+    this.show(run ?? { steps: [], end: 0, ending: "", note: null, item: null }, 0);
     if (found.any) this.pane.say("With no claim or path formula there is no passing or failing. This is one sampled run.");
     else if (!run) this.pane.say(found.note ?? "No such run was found.");
   }

@@ -72,8 +72,8 @@ def _races(graph: RaceGraph, tolerance: float, context: Context) -> tuple[Ranges
         # A sum of n rates is within n roundings of the true one, and a quotient by it within n + 2.
         totals, roundings = table.summed(rates), table.counts.max() + 2
         divisors = np.where(totals > 0, totals, 1)
-        chances = np.where(rates > 0, widened([rates / np.repeat(divisors, table.counts)] * 2, roundings / 2), chances)
-        stays = np.where(totals > 0, widened([1 / divisors] * 2, roundings / 2), stays)
+        chances = np.where(rates > 0, widened([rates / np.repeat(divisors, table.counts)] * 2, roundings), chances)
+        stays = np.where(totals > 0, widened([1 / divisors] * 2, roundings), stays)
     rows = ranges(table.first_piece[graph.shape_of], np.diff(graph.first_row))
     return chances.take(rows, axis=1), stays.take(graph.shape_of, axis=1)
 

@@ -136,6 +136,14 @@ def test_partners_and_listeners_join_in_every_way(rate, under):
     assert compared(text) == "graph"
 
 
+@pytest.mark.parametrize(("factor", "ending"), [(2, "graph"), (2000, "no chain")])
+def test_a_variable_that_is_practically_unbounded(factor, ending):
+    text = f"""var n: -2^62..2^62 = 1; var k: 0..4 = 0
+        initial location s {{ on rate(1) when k < 4 -> s do n := -{factor} * n, k := k + 1 }}
+        property p: P=? [F n * n = 5]"""
+    assert compared(text) == ending
+
+
 def test_the_cut_at_the_time_bound_follows_the_earliest_arrivals():
     text = """var n: 0..999 = 0; clock short ~ deterministic(1); clock long ~ deterministic(3.5)
         initial location fork { -> { 1/3: slow; 1/3: quick; 1/3: chance } }

@@ -95,3 +95,22 @@ def test_an_action_that_needs_a_tie_is_not_reported():
         location t
     }""")
     assert blocked_actions(model.network) == []
+
+
+@pytest.mark.parametrize(("last", "warnings"), [(50, 1), (10**6, 0)])
+def test_what_a_check_has_explored_changes_no_warning(last, warnings):
+    """The goal ends the check's own search early. With a million states, the search for warnings gives up."""
+    text = f"""automaton A {{
+          var n: 0..{last} = 0
+          initial location s {{
+            on rate(1) when n < {last}: up -> s do n := n + 1
+            on rate(1) when n = 40: late -> s
+            on rate(1) when n = 0: never -> s
+            on rate(1) when n = 0 -> {{ 1/2: s; 1/2: never }}
+          }}
+          location never
+        }}
+        automaton B {{ initial location s {{ up -> s; late -> s; when A.n = 1: never -> s }} }}
+        property p: P=? [F A.n = 2]"""
+    found = [each.message for each in result_of(text).diagnostics if each.code == "action-never-fires"]
+    assert [message.split()[0] for message in found] == ["`never`"] * warnings

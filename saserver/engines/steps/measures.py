@@ -10,7 +10,7 @@ import numpy as np
 
 from saserver.context import Context
 from saserver.engines.base import Bound, Estimate, Request
-from saserver.engines.obstacles import Cause, GiveUp, Obstacle, obstacle
+from saserver.engines.obstacles import Cause, GiveUp, Limit, Obstacle, obstacle
 from saserver.engines.steps.iteration import Iteration
 from saserver.engines.steps.unit_steps import UnitSteps
 from saserver.markov import untimed
@@ -166,6 +166,7 @@ class _Path:
             return
         count, rest = divmod(window.low, self.steps.unit)
         first = count + (straddles := bool(rest) or window.low_open)  # the first multiple that is not before the window
+        self._require_work(first if window.high is None else self._last(window))
         if window.high is None:
             ends = [self._from(end[self.steps.origins]) for end in (self._limit.lower, self._limit.upper)]
         elif self._last(window) < first:
@@ -178,6 +179,11 @@ class _Path:
         later = [replace(it, start=float(window.low)) for it in self._limit.strategy] if window.high is None else []
         yield Estimate(found[0][0], found[-1][1], METHOD, strategy=(*ends[0].strategy(), *later))
 
+    def _require_work(self, count: int) -> None:
+        """Leaves the budget to the next method if it is too small for so many steps, none of which gives bounds."""
+        if count * self.steps.work > self.context.work_left:
+            raise GiveUp(obstacle(Cause.TOO_SLOW, limit=Limit.TIMEOUT))
+
     def _leave_window(self, iteration: Iteration, straddles: bool) -> None:
         """Goes back to the last multiple before the window. A goal counts there if it `straddles` the opening."""
         iteration.free(self._safe)
@@ -189,6 +195,7 @@ class _Path:
     def curve(self, window: Window) -> Estimate:
         """Bounds the probability for the windows up to each of some times. It jumps at multiples of the unit."""
         unit, last, end = self.steps.unit, self._last(window), window.high or Fraction(0)
+        self._require_work(last)
         stride = last // _CURVE_STEPS + 1
         jumps = [round_up(count * unit) for count in range(stride, last + 1, stride)]
         sides = [math.nextafter(time, side) for time in jumps for side in (0, math.inf)] if stride == 1 else []

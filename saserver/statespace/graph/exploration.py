@@ -124,7 +124,8 @@ def _unreduced(
 def _witness(network: Network, graph: RaceGraph, explorer: Search) -> None:
     """Spares the search for blocked actions what the explorer has seen."""
     pieces = (graph.table.pieces[number] for number in np.flatnonzero(np.bincount(graph.table.piece_of)).tolist())
-    actions = (action for piece in pieces for action in piece.row.label.split(" or "))
+    labels = (piece.row.label for piece in pieces if "->" not in piece.row.label)  # The others name locations.
+    actions = (action for label in labels for action in label.split(" or "))
     if isinstance(explorer, ChainExplorer):
         witness(network, actions, explorer.steps, partial(_witness_whole, network))
     else:

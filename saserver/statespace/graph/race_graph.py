@@ -34,6 +34,9 @@ class RaceGraph:
     reveals_clocks: bool = False
     state: Callable[[int], State] | None = None  # gives a node's state, if the graph comes from a model
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "targets", np.ascontiguousarray(self.targets, np.int64))  # Routines read them.
+
     def __len__(self) -> int:
         return len(self.shape_of)
 

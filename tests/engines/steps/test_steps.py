@@ -10,6 +10,7 @@ from saserver.checking.curves import curve
 from saserver.context import Context
 from saserver.engines import steps
 from saserver.engines.base import Request, Tolerance
+from saserver.engines.obstacles import GiveUp
 from saserver.options import Options
 from tests.statespace.models import discrete_model
 from tests.support import contains, figure_of, model_of, property_of, result_of, task_of
@@ -86,6 +87,11 @@ def test_closed_forms(query, truth):
 )
 def test_zero_and_one_are_decided_exactly(claim, heads, verdict):
     assert result_of(coin(claim, heads), engine="matrix").verdict == verdict
+
+
+def test_a_late_window_that_is_too_long_is_left_to_the_next_method():
+    with pytest.raises(GiveUp):
+        next(steps.run(task_of(coin("P=? [F[5, 1e12] done]")), Request("max", Tolerance(1e-6), Options()), Context(9)))
 
 
 @pytest.mark.parametrize("end", [5, 1000])

@@ -4,12 +4,16 @@ from array import array
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from saserver.model.automata import Variable
 from saserver.model.expressions import LastAction, leaves
 from saserver.routines.exploring import BITS
+from saserver.statespace.graph.chains import NoChain
 from saserver.statespace.reductions.cone_of_influence import watched
 from saserver.statespace.step.readers import Valuation
 from saserver.statespace.step.state import State
 from saserver.statespace.task import Task
+
+_WIDEST, _NARROWED = 2**53, 2**30
 
 
 class Field(NamedTuple):
@@ -22,11 +26,21 @@ class Field(NamedTuple):
     high: int
 
 
+def _range(variable: Variable) -> tuple[int, int]:
+    """A practically unbounded variable gets a narrower cell. If a value leaves that, the model counts as no chain."""
+    low, high = int(variable.low), int(variable.high)
+    if max(-low, high) > _WIDEST:
+        low, high = max(low, -_NARROWED), min(high, _NARROWED)
+    if variable.is_real or not low <= variable.initial <= high:
+        raise NoChain
+    return low, high
+
+
 class Cells:
     def __init__(self, task: Task) -> None:
         network = task.network
         self.actions = [None, *sorted({leaf.action for leaf in leaves(*watched(task)) if isinstance(leaf, LastAction)})]
-        ranges = [(int(variable.low), int(variable.high)) for variable in network.variables]
+        ranges = list(map(_range, network.variables))
         ranges += [(0, len(automaton.locations) - 1) for automaton in network.automata]
         self.fields: list[Field] = []
         word = shift = 0

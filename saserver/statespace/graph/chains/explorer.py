@@ -13,7 +13,6 @@ from saserver.monitor import Monitor
 from saserver.numerics.arrays import Indices, offsets, ranges
 from saserver.options import Options
 from saserver.routines import exploring as ex
-from saserver.statespace.graph import compiled
 from saserver.statespace.graph.chains import NoChain
 from saserver.statespace.graph.chains.offers import Offers
 from saserver.statespace.graph.control import Control
@@ -36,10 +35,7 @@ class ChainExplorer(Search):
     def __init__(self, templates: Templates, options: Options, monitor: Monitor) -> None:
         super().__init__(templates, options, monitor)
         system = self._system
-        has_reals = any(variable.is_real for variable in system.network.variables)
-        if system.pools or system.items or system.start.target.history or has_reals:
-            raise NoChain
-        if not compiled.can_hold(system.network):
+        if system.pools or system.items or system.start.target.history:
             raise NoChain
         try:
             self._offers = offers = Offers(system)

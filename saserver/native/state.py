@@ -98,7 +98,7 @@ class StateCells:
     def _add_variable(self, variable: Variable) -> None:
         if variable.is_real:
             self.add(*RANGE, bits_of(variable.initial))
-        elif abs(variable.initial) > LARGEST_VALUE:
+        elif abs(int(variable.initial)) > LARGEST_VALUE:
             raise too_large(variable)
         else:
             self.add(max(variable.low, -LARGEST_VALUE), min(variable.high, LARGEST_VALUE), int(variable.initial))

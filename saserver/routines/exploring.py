@@ -150,7 +150,7 @@ def _shape(s: Ints, code: Ints, cells: Ints, key: Ints, found: Ints, memo: Ints,
     `found` lists the actions that have a ready edge, then the pieces that those offer, and then the rows.
     """
     s[VISITS] += 1
-    s[ACTIONS] = s[LENGTH] = cells[s[RUNNING]] = 0
+    s[ACTIONS] = s[LENGTH] = cells[s[RUNNING]] = cells[s[DEADLOCK]] = 0  # The reward of a step may read that.
     reason = _run(s[GUARDS], s, code, cells, key, found, memo, words, states)
     if reason:
         return reason
@@ -280,7 +280,7 @@ def _options(
         return left
     for index in range(1, code[left] + 1):
         key[index] = code[left + index]
-    return code[left]  # type: ignore[no-any-return]
+    return code[left]
 
 
 def _answer(
@@ -294,7 +294,7 @@ def _answer(
     end = _entry(subject, 0, s, key, memo, words)
     if end < 0:
         return end
-    return words[end] if words[end] else ASKING  # type: ignore[no-any-return]
+    return words[end] if words[end] else ASKING
 
 
 def _run(
@@ -373,7 +373,7 @@ def _entry(subject: int, start: int, s: Ints, key: Ints, memo: Ints, words: Ints
         s[KEYS] += 1
     s[WORK] += _WORK_PER_KEY + 2 * length
     s[ENTRY] = memo[place] & HALF
-    return s[ENTRY]  # type: ignore[no-any-return]
+    return s[ENTRY]
 
 
 def _place(slots: Ints, mask: int, words: Ints, key: Ints, start: int, length: int) -> int:

@@ -28,6 +28,7 @@ Ints: TypeAlias = Annotated[Any, "int64"]
 Reals: TypeAlias = Annotated[Any, "float64"]
 Flags: TypeAlias = Annotated[Any, "bool"]
 
+_NUMBERS: dict[type, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
 _MODULES = ("exploring", "graphs", "iteration", "stepping")
 # Python is about a hundred times slower. It takes a call of so much counted work, for so many seconds in all.
 _MOST_WORK_IN_PYTHON, _MOST_SECONDS_IN_PYTHON = 2_000_000, 0.5
@@ -50,7 +51,7 @@ class Routine:
         """`work` is about the most that the call may do. The caller counts it."""
         global _seconds_in_python
         if not self._compiled and (_engine or _is_slow(work) or any(map(os.path.exists, _paths()))):
-            types = [{int: ctypes.c_int64, float: ctypes.c_double}.get(kind, ctypes.c_void_p) for kind in self.kinds]
+            types = [_NUMBERS.get(kind, ctypes.c_void_p) for kind in self.kinds]
             # Numba's functions return a status, and first take the places for their result and for an exception.
             prototype = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *types)
             self._compiled = prototype(engine().get_function_address(self.symbol))

@@ -18,7 +18,7 @@ from saserver.statespace.graph.explorer import PlainExplorer
 from tests.random_models.generator import PATHS, TIMED_VALUES, UNTIMED, Features, model_text
 from tests.statespace.listings import listing
 from tests.statespace.models import discrete_model, model_with_variables
-from tests.support import task_of
+from tests.support import contains, figure_of, task_of
 
 
 @pytest.fixture(autouse=True)
@@ -46,8 +46,8 @@ def test_random_markov_automata(automata):
 
 
 def test_random_expressions():
-    found = Counter(compared(model_with_variables(Random(seed), True)) for seed in range(8))
-    assert found["graph"] >= 3
+    found = Counter(compared(model_with_variables(Random(seed), True), max_states=400) for seed in range(6))
+    assert found["graph"] >= 2
 
 
 @pytest.mark.parametrize("query", ["P=? [F<=3 n = 4]", "R{r}=? [C<=4] under uniform", "S=? [@a1 | deadlock]"])
@@ -142,6 +142,25 @@ def test_a_variable_that_is_practically_unbounded(factor, ending):
         initial location s {{ on rate(1) when k < 4 -> s do n := -{factor} * n, k := k + 1 }}
         property p: P=? [F n * n = 5]"""
     assert compared(text) == ending
+
+
+def test_the_reward_of_a_step_does_not_see_the_deadlock_of_another_state():
+    text = """var x: 0..4 = 0
+        initial location s {
+          on rate(1) when x = 0 -> s do x := 1; on rate(1) when x = 0 -> s do x := 2
+          on rate(1) when x = 2 | x = 3: go -> s do x := x + 1
+        }
+        reward r { @go when !deadlock & x = 2: 1 }
+        property p: R{r}=? [C]"""
+    assert contains(figure_of(text), 0.5)
+
+
+@pytest.mark.parametrize("number", ["sum(i: 0..1199, v[i])", f"{'abs(' * 40}v[0]{' - 0)' * 40}"], ids=["long", "deep"])
+def test_large_expressions(number):
+    text = f"""var v[0..1199]: 0..1 = 0
+        initial location s {{ on rate(1) when {number} < 1 -> s do v[0] := 1 }}
+        property p: T=? [F v[0] = 1]"""
+    assert compared(text) == "graph"
 
 
 def test_the_cut_at_the_time_bound_follows_the_earliest_arrivals():

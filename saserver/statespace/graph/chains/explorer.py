@@ -39,7 +39,7 @@ class ChainExplorer(Search):
             raise NoChain
         try:
             self._offers = offers = Offers(system)
-        except ModelError:  # The general explorers report a fault in a law only if its clock is ever set.
+        except (ModelError, RecursionError):  # A fault in a law counts only if its clock is ever set.
             raise NoChain from None
         cells = offers.cells
         addresses = offers.guards, offers.viewing, offers.rules, offers.locations, offers.programs.fields
@@ -120,6 +120,8 @@ class ChainExplorer(Search):
             words[end] = programs.replies[words[end - 2]](words[end - words[end - 1] : end - 2].tolist())
         except ModelError:
             self._stop()
+        except RecursionError:  # Translating takes more frames for each level than reading does.
+            raise NoChain from None
         s[ex.WORK] += _WORK_PER_ANSWER + _WORK_PER_WORD_OF_CODE * (len(programs.code) - known)
         s[ex.WORK] += _WORK_PER_PIECE * (len(self._offers.pieces) - pieces)
 

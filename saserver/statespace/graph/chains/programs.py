@@ -9,7 +9,7 @@ from array import array
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from functools import partial, reduce
+from functools import partial
 from typing import Any, NamedTuple
 
 from saserver.model.arithmetic import Rounded
@@ -25,7 +25,7 @@ _LARGEST = 2**61  # No cell exceeds this, so no operation overflows.
 _MOST_WORDS = 2**24
 _RELATIONS = {"=", "!=", "<", "<=", ">", ">="}
 _CONDITIONS = {"&", "|", "=>", "!", *_RELATIONS}
-_SUMS = {"+": ex.ADD, "-": ex.SUBTRACT, "min": ex.LEAST, "max": ex.GREATEST}
+_SUMS = {"+": ex.ADD, "min": ex.LEAST, "max": ex.GREATEST}
 
 
 class _Inexact(Exception):
@@ -194,14 +194,16 @@ class Programs:
         terms = list(map(self._exact, operands))
         first, rest = terms[0], [each.value for each in operands[1:] if type(each) is Constant and each.value > 0]
         match name:
-            case "+" | "-" | "min" | "max":
-                return reduce(partial(self._sum, _SUMS[name]), terms)
+            case "+" | "min" | "max":
+                return _folded(partial(self._sum, _SUMS[name]), terms)
+            case "-":
+                return self._sum(ex.SUBTRACT, first, _folded(partial(self._sum, ex.ADD), terms[1:]))
             case "*":
-                return reduce(self._product, terms)
+                return _folded(self._product, terms)
             case "neg":
                 return self._product(first, self._constant(-1))
-            case "abs":
-                return self._sum(ex.GREATEST, first, self._product(first, self._constant(-1)))
+            case "abs":  # The operand's program runs only once.
+                return self._sum(ex.GREATEST, first, self._product(first._replace(before=int), self._constant(-1)))
             case "floor":
                 return self._by(ex.QUOTIENT, first, first.over)
             case "ceil":
@@ -213,9 +215,12 @@ class Programs:
             case "mod" if rest:
                 return self._sum(ex.REMAINDER, first, terms[1])
             case "select" if type(start := operands[1]) is Constant:
-                numbers = [Constant(start.value + place) for place in range(len(terms) - 2)]
-                tests = [partial(self.test, Operation("=", (operands[0], number))) for number in numbers]
-                return self._cases(tests, [*terms[2:], first._replace(before=lambda _: self.failure)])
+                values = [int(start.value + place) * first.over for place in range(len(terms) - 2)]
+                if max(map(abs, values)) > _LARGEST:
+                    raise _Inexact
+                tests = [partial(self.instruction, ex.BETWEEN, first.cell, value, value) for value in values]
+                picked = self._cases(tests, [*terms[2:], first._replace(before=lambda _: self.failure)])
+                return picked._replace(before=lambda after: first.before(picked.before(after)))
         raise _Inexact
 
     def _constant(self, number: int, over: int = 1) -> _Term:
@@ -261,6 +266,12 @@ class Programs:
             return otherwise
 
         return _Term(cell, max(value.size for value in values), over, before)
+
+
+def _folded(combine: Callable[[_Term, _Term], _Term], terms: list[_Term]) -> _Term:
+    """Combines the halves first, so that thousands of terms need no deep recursion."""
+    half = len(terms) // 2
+    return combine(_folded(combine, terms[:half]), _folded(combine, terms[half:])) if half else terms[0]
 
 
 def _whole(number: Any) -> int:

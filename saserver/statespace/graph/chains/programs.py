@@ -215,10 +215,10 @@ class Programs:
             case "mod" if rest:
                 return self._sum(ex.REMAINDER, first, terms[1])
             case "select" if type(start := operands[1]) is Constant:
-                values = [int(start.value + place) * first.over for place in range(len(terms) - 2)]
-                if max(map(abs, values)) > _LARGEST:
+                indices = [int(start.value + place) * first.over for place in range(len(terms) - 2)]
+                if max(map(abs, indices)) > _LARGEST:
                     raise _Inexact
-                tests = [partial(self.instruction, ex.BETWEEN, first.cell, value, value) for value in values]
+                tests = [partial(self.instruction, ex.BETWEEN, first.cell, index, index) for index in indices]
                 picked = self._cases(tests, [*terms[2:], first._replace(before=lambda _: self.failure)])
                 return picked._replace(before=lambda after: first.before(picked.before(after)))
         raise _Inexact

@@ -4,6 +4,7 @@ from saserver.api.checks import Result, Results, check
 from saserver.api.curves import Curve, curve
 from saserver.api.models import Model, load, loads
 from saserver.api.plans import Plan, plan
+from saserver.api.profiles import Profile, profile
 from saserver.api.runs import Run, Stepper, failing_run, trace
 from saserver.api.simulations import samples
 from saserver.api.sweeps import Sweep, sweep
@@ -18,6 +19,7 @@ __all__ = [
     "ModelError",
     "Plan",
     "Probability",
+    "Profile",
     "Result",
     "Results",
     "Run",
@@ -31,6 +33,7 @@ __all__ = [
     "load",
     "loads",
     "plan",
+    "profile",
     "samples",
     "sweep",
     "trace",

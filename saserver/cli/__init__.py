@@ -21,6 +21,7 @@ COMMANDS = {
     "fmt": "format models in place",
     "explain": "show the region tree, or the matrices step by step",
     "plan": "show which method checks a property, and what hinders the others",
+    "profile": "show where the time goes",
     "trace": "show a sampled run",
     "sweep": "check over ranges of constants",
     "draw": "draw the automata as SVG",

@@ -13,7 +13,6 @@ from saserver.checking.properties import options_of
 from saserver.cli import common
 from saserver.cli.terminal import Terminal, progress
 from saserver.diagnostics import error
-from saserver.model.adversaries import UNIFORM, Adversary
 from saserver.model.properties import Model, Property
 from saserver.model.units import exact_time
 from saserver.monitor import Listener
@@ -75,7 +74,7 @@ def _trace(
         return runs.examples(model, checked, seed, most_steps, listener)
     if checked and checked.queries and until is None:
         until = horizon(checked.queries[0].measure)
-    adversary = checked.adversary if checked else _adversary(model, arguments.under)
+    adversary = checked.adversary if checked else common.adversary(model, arguments.under)
     return runs.sample_run(model, adversary, seed, most_steps, until, listener)
 
 
@@ -86,10 +85,6 @@ def _number(arguments: Namespace, flag: str, read: Callable[[str], Fraction | No
     if number is None or number <= 0 or (flag == "steps" and number.denominator != 1):
         raise error("invalid-call", f"--{flag} needs a {'whole ' * (flag == 'steps')}number above 0, such as 100.")
     return number
-
-
-def _adversary(model: Model, name: str | None) -> Adversary | None:
-    return next((each for each in (*model.adversaries, UNIFORM) if each.name == name), None)
 
 
 def _show(terminal: Terminal, shown: runs.Run, unit: str | None) -> None:

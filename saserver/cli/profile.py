@@ -1,0 +1,33 @@
+"""`saserver profile`."""
+
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+
+from saserver.cli import common
+from saserver.cli.terminal import Terminal, progress
+from saserver.report import profile_text
+from saserver.runs.profiling import profile
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a .sa, .jani or PRISM file")
+    common.add_selection(parser)
+    common.add_constants(parser)
+    parser.add_argument("--steps", type=int, metavar="N", help="how many steps to sample, over all runs (up to 24000)")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    common.add_options(parser, "seed", "runs", "confidence", "timeout")
+
+
+def run(arguments: Namespace) -> int:
+    with common.opened(arguments) as (model, properties), progress("profile") as listener:
+        checked = common.only_one(properties) if arguments.property or arguments.formula else None
+        adversary, overrides = common.adversary(model, arguments.under), common.overrides(arguments, model.unit)
+        found = profile(model, checked, adversary, overrides, arguments.steps, listener)
+    if arguments.json:
+        print(json.dumps(found.to_json(), indent=2))
+    else:
+        terminal = Terminal(sys.stdout)
+        for line in profile_text.lines(found):
+            terminal.line(line)
+    return 0

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from saserver import checking, results
+from saserver import results
 from saserver.api.models import Model, overrides, selected, source_of
+from saserver.checking.latencies import Percentile, latency
 from saserver.model.properties import Property
-from saserver.report import plot
+from saserver.report import latency_plot, plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 class Curve(results.Curve):
     """At each of `times`, the value lies between `lower` and `upper`. In a notebook it shows as its plot."""
 
+    percentiles: tuple[Percentile, ...] = field(default=(), kw_only=True)  # of the items' latency, for `each`
     _property: Property = field(kw_only=True)
 
     def figure(self, log: bool = False, tail: bool = False) -> "Figure":
@@ -23,6 +25,8 @@ class Curve(results.Curve):
 
         `log` makes the vertical axis logarithmic, and `tail` shows 1 − p.
         """
+        if self.percentiles and not (log or tail):
+            return latency_plot.latency_figure(self, self.percentiles, self._property)
         return plot.curve_figure(self, self._property, log, tail)
 
     def __repr__(self) -> str:
@@ -37,8 +41,9 @@ def curve(
 ) -> Curve:
     """Computes a property's value as a function of its time bound.
 
-    `until` is the last time, by default the property's own bound. The other arguments are as for `check`.
+    `until` is the last time, by default the property's own bound, and for the latency of `each` one in the tail. The
+    other arguments are as for `check`.
     """
     checkable, checked = selected(source := source_of(model), name_or_formula, under)
-    found = checking.curve(checkable, checked, overrides(source, options), until=until)
-    return Curve(**vars(plot.thinned(found)), _property=checked)
+    found = latency(checkable, checked, overrides(source, options), until=until)
+    return Curve(**vars(plot.thinned(found.curve)), percentiles=found.percentiles, _property=checked)

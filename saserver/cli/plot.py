@@ -4,11 +4,11 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from saserver import checking
+from saserver.checking.latencies import latency
 from saserver.cli import common
 from saserver.cli.terminal import progress
 from saserver.diagnostics import error
-from saserver.report import plot
+from saserver.report import latency_plot, plot
 from saserver.report.files import write_atomically
 
 
@@ -30,14 +30,18 @@ def run(arguments: Namespace) -> int:
     with common.opened(arguments) as (model, properties):
         checked = common.only_one(properties)
         with progress(checked.name) as listener:
-            curve = plot.thinned(
-                checking.curve(model, checked, common.overrides(arguments, model.unit), listener, arguments.until)
-            )
+            found = latency(model, checked, common.overrides(arguments, model.unit), listener, arguments.until)
+    curve = plot.thinned(found.curve)
     if curve.timed_out:
         print("The timeout ran out, so the band is wider than it need be. Raise --timeout.", file=sys.stderr)
     if suffix == ".csv":
         write_atomically(arguments.output, plot.curve_csv(plot.tail_of(curve, checked) if arguments.tail else curve))
+    elif found.percentiles and not (arguments.log or arguments.tail):
+        figure = latency_plot.latency_figure(curve, found.percentiles, checked)
+        write_atomically(arguments.output, plot.picture(figure, suffix))
     else:
         figure = plot.curve_figure(curve, checked, arguments.log, arguments.tail)
         write_atomically(arguments.output, plot.picture(figure, suffix))
+    for each in found.percentiles:
+        print(latency_plot.worded(each, curve) + " (statistical)" * (not curve.guaranteed))
     return 0

@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Curve",
     "Diagnostic",
+    "Fit",
     "Model",
     "ModelError",
     "Plan",
@@ -22,6 +23,7 @@ __all__ = [
     "check",
     "curve",
     "failing_run",
+    "fit",
     "load",
     "loads",
     "plan",
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from saserver.api import (
         Curve,
         Diagnostic,
+        Fit,
         Model,
         ModelError,
         Plan,
@@ -50,6 +53,7 @@ if TYPE_CHECKING:
         check,
         curve,
         failing_run,
+        fit,
         load,
         loads,
         plan,

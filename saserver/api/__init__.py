@@ -2,6 +2,7 @@
 
 from saserver.api.checks import Result, Results, check
 from saserver.api.curves import Curve, curve
+from saserver.api.fits import Fit, fit
 from saserver.api.models import Model, load, loads
 from saserver.api.plans import Plan, plan
 from saserver.api.profiles import Profile, profile
@@ -15,6 +16,7 @@ from saserver.runs import Step
 __all__ = [
     "Curve",
     "Diagnostic",
+    "Fit",
     "Model",
     "ModelError",
     "Plan",
@@ -30,6 +32,7 @@ __all__ = [
     "check",
     "curve",
     "failing_run",
+    "fit",
     "load",
     "loads",
     "plan",

@@ -26,6 +26,7 @@ COMMANDS = {
     "sweep": "check over ranges of constants",
     "draw": "draw the automata as SVG",
     "plot": "plot a probability against time",
+    "fit": "fit the usual families to a measured clock",
     "convert": "convert between .sa and .jani, or from PRISM to .sa",
     "lsp": "run the language server on standard input and output",
 }

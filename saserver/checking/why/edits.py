@@ -17,6 +17,7 @@ from saserver.model.expressions import Constant
 from saserver.model.properties import Model, Property
 from saserver.monitor import Listener, ignore
 from saserver.semantics import Analysis
+from saserver.semantics.measured import measured_clock
 from saserver.syntax import Node
 
 Reread = Callable[[str], tuple[Model, Property]]  # It reads an edited text with the same settings.
@@ -61,6 +62,8 @@ def with_edits(
     advice = (cause for method in blocked for cause in _chain(method.cause) if cause.cause in _UNEVEN)
     fixes = proven(_rounding(next(advice, None), analysis))
     clocks = _declarations(analysis, {it.span for method in blocked for it in method.culprits if it.kind == "clock"})
+    for candidates in _fits(analysis, clocks, listener):
+        fixes += next(filter(None, map(proven, candidates)), [])
     fixes += proven(_smoothing([each for each in clocks if not each.is_smooth]))
     singles = [fix for each in clocks[:_MOST_SINGLE_EDITS] for fix in proven(_forgetting([each]))]
     if not singles and len(clocks) > 1:
@@ -137,6 +140,20 @@ def _rounding(advice: Obstacle | None, analysis: Analysis) -> Fix | None:
         span = symbol.statement.children[-1].span if symbol and symbol.kind == "constant" else node.span
         edits[span] = Edit(span, new)
     return Fix(f"Round {' and '.join(dict.fromkeys(changes))}", tuple(edits.values())) if edits else None
+
+
+def _fits(analysis: Analysis, clocks: list[_Declared], listener: Listener) -> Iterator[list[Fix]]:
+    """Yields for each measured clock its closest fit, and the closest smooth one."""
+    names = {each.law.span: each.name for each in analysis.layout.network.clocks if each.law.data}
+    for name in [names[each.node.span] for each in clocks if each.node.span in names][:_MOST_SINGLE_EDITS]:
+        with suppress(ModelError):
+            found = measured_clock(analysis, name, listener).candidates
+            smooth = [each for each in found if each.family in _SMOOTH and "shifted" not in each.text]
+            chosen = {each.text: each for each in (found[0], *smooth[:1])}.values()
+            yield [
+                Fix(f"Put a fitted {it.family} distribution in place of `{name}`'s samples", it.fix.edits)
+                for it in chosen
+            ]
 
 
 def _mean(declared: _Declared) -> float | None:

@@ -56,9 +56,9 @@ class Catalogue:
         }
         private = {variable for slot in slots for variable in (*slot.variables, slot.rank)}
         self.quantities = [
-            Quantity(
-                it.name, Read(at), *((-math.inf, math.inf) if it.is_real else (it.low, it.high)), it.span, it.is_real
-            )
+            Quantity(it.name, Read(at), -math.inf, math.inf, it.span, True)
+            if it.is_real
+            else Quantity(it.name, Read(at), it.low, it.high, it.span)
             for at, it in enumerate(network.variables)
             if at not in private
         ]
@@ -105,8 +105,8 @@ class Catalogue:
         automata, locations, edges = self.network.automata, {}, []
         for key in self.locations:
             owner, place = automata[key.owner], int(key.place)
-            about = {"span": owner.locations[place].span, "is_count": key.owner in self.pools}
-            locations[location_name(owner, place)] = LocationShare(**asdict(figures[key]) | about)
+            span, is_count = owner.locations[place].span, key.owner in self.pools
+            locations[location_name(owner, place)] = LocationShare(**asdict(figures[key]), span=span, is_count=is_count)
         for key, edge in self.edges.items():
             owner = automata[key.owner]
             targets = ("stay" if it.target is None else owner.locations[it.target].name for it in edge.branches)

@@ -32,7 +32,7 @@ def bounded(catalogue: Catalogue, adversary: Adversary | None, listener: Listene
     """Those that come cheaply. One that does not ends the tries for its automaton or variable. Raises ModelError."""
     figures, work, hard = dict[Key, Figure](), 0, set[tuple[bool, int]]()
     for group, tasks in groupby(_tasks(catalogue, adversary), lambda pair: (pair[0].kind == "value", pair[0].owner)):
-        found = {}
+        found: dict[Key, Figure] = {}
         for key, task in () if group in hard else tasks:
             context = Context(listener=listener, budget=_WORK_PER_FIGURE, cache=CACHE).limited(_WORK_PER_FIGURE)
             figure = _bounds(task, context) if work < _WORK and len(figures) + len(found) < _MOST_FIGURES else None

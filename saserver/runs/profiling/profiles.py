@@ -58,7 +58,7 @@ def profile(
     except OutOfTime:
         message = f"The profile took longer than the timeout of {options.timeout:g} s. Raise it, or lower `steps`."
         raise error("limit-exceeded", message) from None
-    name = adversary and adversary.name
+    name = adversary.name if adversary else None
     if choice := profiler.exact.choice or profiler.literal.choice:
         notes.append(
             f"{capitalised(str(choice))}. The profile makes such choices uniformly. To settle them, use `under`."

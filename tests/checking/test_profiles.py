@@ -7,6 +7,9 @@ import pytest
 
 import saserver
 from saserver.cli import main
+from saserver.monitor import Monitor
+from saserver.runs import profiling
+from tests.support import model_of
 
 QUEUE = """
 initial location open { on rate(1) when count(Job) < 2: arrive -> stay do spawn Job }
@@ -93,3 +96,13 @@ def test_open_choices_are_made_by_lot_and_named():
     assert holds(found.locations["b"], 1 / 2, 1e-9) and found.adversary == "uniform" and "`left`" in found.notes[0]
     found = saserver.profile(saserver.loads(text), under="sure")
     assert holds(found.locations["b"], 1, 1e-9) and not found.notes and not found.edges[1].taken
+
+
+def test_a_listener_cancels(monkeypatch):
+    def cancel(progress):
+        if progress.activity == "sampling runs":
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Monitor, "REPORT_SECONDS", 0)
+    with pytest.raises(KeyboardInterrupt):
+        profiling.profile(model_of(QUEUE), overrides={"engine": "simulation"}, listener=cancel)

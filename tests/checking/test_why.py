@@ -80,3 +80,7 @@ def test_the_command_says_why_a_named_engine_has_no_method(tmp_path, capsys):
     assert (methods[0]["engine"], methods[0]["culprits"][0]["name"]) == ("region", "Server.work")
     assert main(["plan", str(path)]) == 0
     assert "guaranteed by matrix (Markov regenerative)" in capsys.readouterr().out
+
+
+def test_no_edit_is_offered_for_a_law_that_an_array_overrides():
+    assert not saserver.plan(saserver.loads(VARYING, samples={"work": [1, 2, 4]}), "full").fixes

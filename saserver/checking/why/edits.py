@@ -11,6 +11,7 @@ import numpy as np
 from saserver.checking.why.records import Culprit, MethodPlan, PropertyPlan, Suggestion
 from saserver.checking.why.rehearsal import guaranteeing
 from saserver.diagnostics import Edit, Fix, ModelError, Span
+from saserver.distributions.data.arrays import Samples
 from saserver.distributions.enclosed import Enclosed
 from saserver.engines.obstacles import Cause, Obstacle
 from saserver.model.expressions import Constant
@@ -93,7 +94,8 @@ def _declarations(analysis: Analysis, spans: set[Span]) -> list[_Declared]:
         law, *others = {layout.distributions.get(index) for index in indices}
         written = clocks[0].law
         is_smooth = written.family in _SMOOTH and not (written.shift or written.low or written.high)
-        if law is None or law.rate is None:
+        # An array that a program gave overrides the text, so no edit would reach it.
+        if (law is None or law.rate is None) and not isinstance(written.data, Samples):
             found.append(_Declared(names, node, law if isinstance(law, Enclosed) and not others else None, is_smooth))
     return found
 

@@ -7,6 +7,8 @@ from typing import Any, Self
 
 from saserver.diagnostics import error
 
+_OVERFLOW: int = 2**1024 - 2**970  # the least number that rounds to infinity
+
 
 class Real(Fraction):
     """A fraction that equals a finite float. Making one rounds, and raises ModelError if the number is too large."""
@@ -22,7 +24,7 @@ class Real(Fraction):
 
 
 def _finite(number: Fraction | float) -> float:
-    if abs(Fraction(number) if isinstance(number, Fraction) else number) >= 2**1024 - 2**970:
+    if not -_OVERFLOW < (Fraction(number) if isinstance(number, Fraction) else number) < _OVERFLOW:
         raise error("invalid-value", "This number is too large for a real. Keep it below 1e308.")
     return float(number)
 

@@ -83,7 +83,7 @@ class Pools:
         moves += [(vacant, pool.entry) for spawn in spawns if spawn.pool == passage.pool]
         return sum(source in passage.sources and target in passage.targets for source, target in moves)
 
-    def without_slots(self, state: State, marks: Mapping[Hashable, Hashable]) -> Hashable:
+    def without_slots(self, state: State, marks: Mapping[Hashable, Hashable]) -> tuple[object, ...]:
         """Returns the state with its instances by age. `marks` has the law of each clock that was just set.
 
         Such a clock is known by that law alone, and any other by its number, since it has an age of its own.

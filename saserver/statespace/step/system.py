@@ -88,7 +88,9 @@ class System:
         may_move = None if literal else cache(speeds.is_memoryless)
         self.pools = Pools(task.network, self.synchroniser.live, may_move) if task.network.pools else None
         self._effects = Effects(self._chooser, self.observer, observed, self.pools, self.items)
-        self._confluence = confluence.Confluence(self._instant_options, self._ending, self.pools and self._canonical)
+        self._confluence = confluence.Confluence(
+            self._instant_options, self._ending, self._canonical if self.pools else None
+        )
         self._transitions: tuple[State | None, list[Transition]] = (None, [])
 
     @cached_property

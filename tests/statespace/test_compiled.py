@@ -136,15 +136,16 @@ def grid(last_a, guard="when a < last"):
         property p: S=? [a = b]"""
 
 
-def no_chain(*_):
-    raise NoChain
+class NoChainExplorer:
+    def __init__(self, *_):
+        raise NoChain
 
 
 @pytest.fixture
 def goes_compiled(monkeypatch):
     monkeypatch.setattr(explorer, "_ROOM", 2**14)
     monkeypatch.setattr(PlainExplorer, "graph", None)
-    monkeypatch.setattr(exploration, "ChainExplorer", no_chain)
+    monkeypatch.setattr(exploration, "ChainExplorer", NoChainExplorer)
     started = []
     monkeypatch.setattr(explorer, "entries", lambda monitor: started.append(monitor) or entries.entries(monitor))
     yield

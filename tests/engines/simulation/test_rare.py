@@ -102,14 +102,14 @@ def test_idle_cycles_between_levels_earn_their_reward():
     clock beat ~ deterministic(0.01)
     clock fix ~ deterministic(1.005)
     initial location up {
-      on rate(0.002) when n < 2 -> stay do n := n + 1
-      on rate(0.002) when n = 2 -> down do n := 3
+      on rate(0.0002) when n < 2 -> stay do n := n + 1
+      on rate(0.0002) when n = 2 -> down do n := 3
       on rate(1) when n > 0 -> stay do n := 0
     }
     location down { set beat, fix; on beat -> stay set beat do lit := !lit; on fix -> up do n := 0, lit := false }
     property p: S=? [n = 3 & lit]"""
-    rise = 0.002 / 1.002
-    cycle = 500 + (1 + rise) / 1.002 + rise**2 * 1.005
+    rise = 0.0002 / 1.0002
+    cycle = 5000 + (1 + rise) / 1.0002 + rise**2 * 1.005
     found = figure_of(text, **RARE, confidence=0.999)
     assert "splitting" in found.method and contains(found, rise**2 * 0.5 / cycle)
 

@@ -29,11 +29,14 @@ class _Plain(JITCodeLibrary):  # type: ignore[misc]
         self.needs.pop(library, None)
         self.needs[library] = None
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+    def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
             if not function.is_declaration and not self._is_inlined:
-                function.add_function_attribute("cold")  # LLVM then lays out its callers for the paths that avoid it.
+                function.attributes.add("cold")  # LLVM then lays out its callers for the paths that avoid it.
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass

@@ -41,7 +41,7 @@ def test_an_installation_checks_and_draws_an_example(source, programs, tmp_path)
         return subprocess.run([programs / program, *words], cwd=tmp_path, check=True, stdout=subprocess.PIPE).stdout
 
     run("pip", "uninstall", "--quiet", "--yes", "saserver")
-    run("pip", "install", "--quiet", SOURCES[source])
+    run("pip", "install", "--quiet", "--no-compile", SOURCES[source])
     shutil.copy(EXAMPLES / "packet.sa", tmp_path)
     (report,) = json.loads(run("saserver", "check", "packet.sa", "--property", "sends", "--json"))["files"]
     assert report["properties"][0]["probabilities"][0]["exact"] == "5/6"

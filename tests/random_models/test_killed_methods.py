@@ -2,9 +2,11 @@
 
 from fractions import Fraction
 from functools import partial
+from unittest.mock import patch
 
 import pytest
 
+from saserver.checking.decomposition import background, littles_law
 from saserver.diagnostics import ModelError
 from saserver.engines.obstacles import GiveUp
 from tests.checking import test_decomposition, test_planner, test_product_form, test_verdicts
@@ -56,15 +58,19 @@ STAYS = {
 @pytest.mark.parametrize("name", STAYS)
 def test_an_item_that_never_waits_stays_for_its_service(name):
     gap, work, engine, method = STAYS[name]
-    room = {"typical item": 40, "Little's law, embedded chain": 51}.get(name, 1)  # A smaller pool needs neither.
-    found = figure_of(
-        f"""automaton Job pool {room} {{ clock work ~ {work}; initial location busy {{ set work; on work -> exit }} }}
-        clock gap ~ {gap}
-        initial location open {{
-          set gap; on gap when count(Job) < {room} -> open do spawn Job; on gap when count(Job) = {room} -> open }}
-        property p: T=? [each Job: F exit]""",
-        engine=engine,
-    )
+    room = 2 if name == "typical item" else 1
+    large = 0 if name == "Little's law, embedded chain" else room
+    # A pool as small as this would need neither of those two methods.
+    with patch.object(background, "_MOST_EXACT_NODES", 0), patch.object(littles_law, "_LARGE_POOL", large):
+        found = figure_of(
+            f"""automaton Job pool {room} {{
+              clock work ~ {work}; initial location busy {{ set work; on work -> exit }} }}
+            clock gap ~ {gap}
+            initial location open {{
+              set gap; on gap when count(Job) < {room} -> open do spawn Job; on gap when count(Job) = {room} -> open }}
+            property p: T=? [each Job: F exit]""",
+            engine=engine,
+        )
     assert found.method.startswith(method) and contains(found, 2) and found.upper - found.lower <= 1e-3
 
 

@@ -6,7 +6,7 @@ import re
 import sys
 import traceback
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -156,6 +156,18 @@ def opened(arguments: Namespace) -> Iterator[tuple[Model, list[Property]]]:
         yield selection(source, arguments).sound()
     except ModelError as fault:
         raise Located(source, fault) from None
+
+
+def show(
+    arguments: Namespace, record: Callable[[], object], lines: Callable[[], Iterable[str | tuple[str, str]]]
+) -> None:
+    """Prints a command's one result, as JSON if the flag asks for that, and otherwise as lines."""
+    if arguments.json:
+        print(json.dumps(record(), indent=2))
+    else:
+        terminal = Terminal(sys.stdout)
+        for line in lines():
+            terminal.line(line)
 
 
 def only_one(properties: list[Property]) -> Property:

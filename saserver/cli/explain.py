@@ -1,11 +1,9 @@
 """`saserver explain`."""
 
-import json
-import sys
 from argparse import ArgumentParser, Namespace
 
 from saserver.cli import common
-from saserver.cli.terminal import Terminal, progress
+from saserver.cli.terminal import progress
 from saserver.explain.explanation import explain
 from saserver.report import explanation_text
 
@@ -24,10 +22,5 @@ def run(arguments: Namespace) -> int:
         with progress(checked.name) as listener:
             overrides = common.overrides(arguments, model.unit)
             explanation = explain(model, checked, overrides, listener)
-    if arguments.json:
-        print(json.dumps(explanation.to_json(), indent=2))
-    else:
-        terminal = Terminal(sys.stdout)
-        for line in explanation_text.lines(explanation):
-            terminal.line(line)
+    common.show(arguments, explanation.to_json, lambda: explanation_text.lines(explanation))
     return 0

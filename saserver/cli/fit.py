@@ -1,12 +1,9 @@
 """`saserver fit`."""
 
-import json
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from saserver.cli import common
-from saserver.cli.terminal import Terminal
 from saserver.diagnostics import ModelError, error
 from saserver.report import fits, plot
 from saserver.report.files import write_atomically
@@ -34,10 +31,5 @@ def run(arguments: Namespace) -> int:
         raise common.Located(source, fault) from None
     if arguments.output:
         write_atomically(arguments.output, plot.picture(fits.figure(found), suffix))
-    if arguments.json:
-        print(json.dumps(found.to_json(), indent=2))
-    else:
-        terminal = Terminal(sys.stdout)
-        for line in fits.lines(found):
-            terminal.line(line)
+    common.show(arguments, found.to_json, lambda: fits.lines(found))
     return 0

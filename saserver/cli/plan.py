@@ -1,14 +1,12 @@
 """`saserver plan`."""
 
-import json
-import sys
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
 from saserver.checking import why
 from saserver.cli import common
-from saserver.cli.terminal import Terminal, progress
+from saserver.cli.terminal import progress
 from saserver.diagnostics import ModelError
 from saserver.loading import Source
 from saserver.model.properties import Model, Property
@@ -40,10 +38,5 @@ def run(arguments: Namespace) -> int:
                 )
     except ModelError as fault:
         raise common.Located(source, fault) from None
-    if arguments.json:
-        print(json.dumps(found.to_json(), indent=2))
-    else:
-        terminal = Terminal(sys.stdout)
-        for line in plan_text.lines(found, arguments.file, source.text):
-            terminal.line(line)
+    common.show(arguments, found.to_json, lambda: plan_text.lines(found, arguments.file, source.text))
     return 0

@@ -1,11 +1,9 @@
 """`saserver profile`."""
 
-import json
-import sys
 from argparse import ArgumentParser, Namespace
 
 from saserver.cli import common
-from saserver.cli.terminal import Terminal, progress
+from saserver.cli.terminal import progress
 from saserver.report import profile_text
 from saserver.runs.profiling import profile
 
@@ -24,10 +22,5 @@ def run(arguments: Namespace) -> int:
         checked = common.only_one(properties) if arguments.property or arguments.formula else None
         adversary, overrides = common.adversary(model, arguments.under), common.overrides(arguments, model.unit)
         found = profile(model, checked, adversary, overrides, arguments.steps, listener)
-    if arguments.json:
-        print(json.dumps(found.to_json(), indent=2))
-    else:
-        terminal = Terminal(sys.stdout)
-        for line in profile_text.lines(found):
-            terminal.line(line)
+    common.show(arguments, found.to_json, lambda: profile_text.lines(found))
     return 0

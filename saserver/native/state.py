@@ -5,11 +5,11 @@ from typing import Any
 
 from saserver.diagnostics import ModelError, error
 from saserver.model.automata import Variable
-from saserver.model.expressions import At, Expression, LastAction, Now, Read, leaves
+from saserver.model.expressions import At, Expression, LastAction, Now, Read
 from saserver.native import layout
 from saserver.native.circuit import Circuit, Form, Gate, of_cell, total
 from saserver.native.reals import RANGE, bits_of, float_of
-from saserver.statespace.reductions.cone_of_influence import watched
+from saserver.statespace.reductions.cone_of_influence import observed_actions
 from saserver.statespace.step.floats import Real
 from saserver.statespace.step.state import State
 from saserver.statespace.task import Task
@@ -32,7 +32,7 @@ class StateCells:
         self.locations = len(self.initial)
         for automaton in network.automata:
             self.add(0, len(automaton.locations) - 1, automaton.initial)
-        self.told = [None, *sorted({leaf.action for leaf in leaves(*watched(task)) if isinstance(leaf, LastAction)})]
+        self.told = [None, *observed_actions(task)]
         self.action = self.add(0, len(self.told) - 1, 0)
         lengths: dict[int, int] = {}
         for rule in task.adversary.rules if task.adversary else ():

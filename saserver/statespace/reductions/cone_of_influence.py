@@ -113,6 +113,11 @@ def watched(task: Task) -> list[Expression]:
     return [*interest(task.measure).expressions, *of_rules]
 
 
+def observed_actions(task: Task) -> list[str]:
+    """Returns the actions that the task reads as `@action`, in order. A state records no other."""
+    return sorted({leaf.action for leaf in leaves(*watched(task)) if isinstance(leaf, LastAction)})
+
+
 def needed_automata(task: Task, dependencies: Dependencies) -> set[int]:
     """Returns the task's cone of influence, or all automata if the cone is empty."""
     actions = [item.action for item in interest(task.measure).items if item.action]

@@ -14,9 +14,8 @@ from typing import Any, NamedTuple
 from saserver.diagnostics import ModelError
 from saserver.distributions.base import Distribution
 from saserver.model.automata import Variable
-from saserver.model.expressions import LastAction, leaves
 from saserver.statespace.reductions import confluence
-from saserver.statespace.reductions.cone_of_influence import Dependencies, needed_automata, watched
+from saserver.statespace.reductions.cone_of_influence import Dependencies, needed_automata, observed_actions
 from saserver.statespace.reductions.partial_order import PartialOrderReduction
 from saserver.statespace.reductions.reals import real_read
 from saserver.statespace.step import steps
@@ -84,7 +83,7 @@ class System:
         ]
         self._resampled = speeds.resampled & timed
         self._chooser = Chooser(task.adversary)
-        observed = {leaf.action for leaf in leaves(*watched(task)) if isinstance(leaf, LastAction)}
+        observed = set(observed_actions(task))
         may_move = None if literal else cache(speeds.is_memoryless)
         self.pools = Pools(task.network, self.synchroniser.live, may_move) if task.network.pools else None
         self._effects = Effects(self._chooser, self.observer, observed, self.pools, self.items)

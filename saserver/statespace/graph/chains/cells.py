@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from saserver.model.automata import Variable
-from saserver.model.expressions import LastAction, leaves
 from saserver.routines.exploring import BITS
+from saserver.statespace.graph.bit_fields import bit_fields
 from saserver.statespace.graph.chains import NoChain
-from saserver.statespace.reductions.cone_of_influence import watched
+from saserver.statespace.reductions.cone_of_influence import observed_actions
 from saserver.statespace.step.readers import Valuation
 from saserver.statespace.step.state import State
 from saserver.statespace.task import Task
@@ -39,18 +39,11 @@ def _range(variable: Variable) -> tuple[int, int]:
 class Cells:
     def __init__(self, task: Task) -> None:
         network = task.network
-        self.actions = [None, *sorted({leaf.action for leaf in leaves(*watched(task)) if isinstance(leaf, LastAction)})]
+        self.actions = [None, *observed_actions(task)]
         ranges = list(map(_range, network.variables))
         ranges += [(0, len(automaton.locations) - 1) for automaton in network.automata]
-        self.fields: list[Field] = []
-        word = shift = 0
-        for low, high in (*ranges, (0, len(self.actions) - 1)):
-            bits = (high - low).bit_length()
-            if shift + bits > BITS:
-                word, shift = word + 1, 0
-            self.fields.append(Field(word, shift, (1 << bits) - 1, low, high))
-            shift += bits
-        self.width = word + 1
+        self.fields = [Field(*each) for each in bit_fields([*ranges, (0, len(self.actions) - 1)], BITS)]
+        self.width = self.fields[-1].word + 1
         self.values = array("q", [0] * len(self.fields))
         # These are the numbers of cells. `running` counts the running clocks.
         self.locations, self.action = len(network.variables), len(ranges)

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from saserver.model.expressions import LastAction, leaves
+from saserver.statespace.graph.bit_fields import bit_fields
 from saserver.statespace.graph.compiled.layout import BitField
 from saserver.statespace.graph.control import Control
-from saserver.statespace.reductions.cone_of_influence import watched
+from saserver.statespace.reductions.cone_of_influence import observed_actions
 from saserver.statespace.step.state import State
 from saserver.statespace.task import Task
 
@@ -17,7 +17,7 @@ _MOST_RESTS = 2**32  # Each is an object, so the memory runs out first.
 class Packing:
     def __init__(self, task: Task) -> None:
         network = task.network
-        self.actions = [None, *sorted({leaf.action for leaf in leaves(*watched(task)) if isinstance(leaf, LastAction)})]
+        self.actions = [None, *observed_actions(task)]
         self._rests, self._rest_numbers = [PLAIN], {PLAIN: 0}
         # These are the numbers of cells.
         self.locations = len(network.variables)
@@ -25,15 +25,9 @@ class Packing:
         self.rest = self.action + 1
         ranges = [(int(variable.low), int(variable.high)) for variable in network.variables]
         ranges += [(0, len(automaton.locations) - 1) for automaton in network.automata]
-        self.fields: list[BitField] = []
-        word = shift = 0
-        for low, high in (*ranges, (0, len(self.actions) - 1), (0, _MOST_RESTS - 1)):
-            bits = (high - low).bit_length()
-            if shift + bits > _BITS_PER_WORD:
-                word, shift = word + 1, 0
-            self.fields.append(BitField(word, shift, (1 << bits) - 1, low, high))
-            shift += bits
-        self.width = word + 1
+        ranges += [(0, len(self.actions) - 1), (0, _MOST_RESTS - 1)]
+        self.fields = [BitField(*each) for each in bit_fields(ranges, _BITS_PER_WORD)]
+        self.width = self.fields[-1].word + 1
 
     def rest_number(self, control: Control) -> int:
         rest = control._replace(state=State((), (), None, *control.state[3:]))

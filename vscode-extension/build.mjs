@@ -11,7 +11,7 @@ const version = readFileSync(join(root, "saserver", "__init__.py"), "utf8").matc
 
 const BUNDLES = [
   { entryPoints: { extension: "src/extension.ts" }, platform: "node", target: "node20", external: ["vscode"] },
-  { entryPoints: { panel: "src/panel/view/main.ts", "panel-style": "src/panel/view/panel.css" }, platform: "browser" },
+  { entryPoints: { panel: "src/panel/view/main.ts" }, platform: "browser" },
 ];
 const COPIES = [
   "README.md",

@@ -9,6 +9,7 @@ from saserver.workers import report
 
 FORECAST_SECONDS = 2.0
 PRELOAD = ("saserver.checking", __name__)
+PANEL_PRELOAD = ("saserver.checking", "saserver.lsp.views.jobs.basic")
 
 
 def check(subject: Subject, options: dict[str, object]) -> Result:

@@ -45,7 +45,8 @@ def register(server: Server) -> None:
     def code_lens(params: lsp.CodeLensParams) -> list[lsp.CodeLens]:
         document = server.document(params.text_document.uri)
         reminders[document].heeded()
-        return _lenses(document)
+        makers = server.view_lenses if server.shows_view_lenses else ()
+        return _lenses(document) + [lens for make in makers for lens in make(document)]
 
     server.observers.append(changed)
 

@@ -32,6 +32,7 @@ def initialize(server: Server, params: lsp.InitializeParams) -> None:
     if isinstance(options, Mapping):
         server.sends_status = options.get("statusNotifications") is True
         server.asks_constants = options.get("asksConstants") is True
+        server.has_panel = options.get("hasPanel") is True
         server.configure(options.get(SECTION, options))
     _watch(server, _process(params.process_id))
 

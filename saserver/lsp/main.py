@@ -13,7 +13,6 @@ from saserver.lsp import (
     lenses,
     lifecycle,
     navigation,
-    panel,
     prism,
     progress,
     protocol,
@@ -21,9 +20,11 @@ from saserver.lsp import (
     status,
 )
 from saserver.lsp.server import Server
+from saserver.lsp.views import basic, fit, latency, plan, profile, sweep
 
 # Each has a function `register(server)`.
-FEATURES = (lifecycle, lenses, rechecks, progress, status, hovers, navigation, editing, panel, prism)
+VIEWS = (basic, profile, latency, sweep, fit, plan)
+FEATURES = (lifecycle, lenses, rechecks, progress, status, hovers, navigation, editing, prism, *VIEWS)
 # Analysing a model imports these when it first needs them.
 NATIVE_LIBRARIES = ("chardet", "numpy", "flint", "scipy.special")
 

@@ -41,6 +41,10 @@ _NULL = type(None)
 _OWN_PARAMETERS = {
     "uri": ("a string", _is(str)),
     "property": ("a string", _is(str, _NULL)),
+    "constant": ("a string", _is(str, _NULL)),
+    "clock": ("a string", _is(str, _NULL)),
+    "range": ("a string", _is(str, _NULL)),
+    "draftToken": ("a string or a whole number", _is(str, int, _NULL)),
     "engine": ("a string", _is(str, _NULL)),
     "until": ("a string or a number", _is(str, int, float, _NULL)),
     "seed": ("a whole number from 0 on", lambda value: type(value) is int and value >= 0),

@@ -40,10 +40,12 @@ class Server(LanguageServer):
             converter_factory=protocol.converter,
         )
         self.pool = Pool(max(2, min(cores(), MOST_WORKERS)), jobs.PRELOAD)
-        self.panel_pool = Pool(PANEL_WORKERS)  # of its own, so that no picture waits for a long check
+        self.panel_pool = Pool(PANEL_WORKERS, jobs.PANEL_PRELOAD)  # so that no picture waits for a long check
         self.documents: dict[str, Document] = {}
         self.check_on = "demand"
-        self.sends_status = self.asks_constants = False
+        self.sends_status = self.asks_constants = self.has_panel = False
+        self.shows_view_lenses = True
+        self.view_lenses: list[Callable[[Document], Iterable[lsp.CodeLens]]] = []  # each view adds its own
         self._constants: dict[str, Mapping[str, object]] = {}  # of PRISM models, by their paths
         self._constants_setting: object = None
         self.was_shut_down = False
@@ -71,6 +73,10 @@ class Server(LanguageServer):
         if not isinstance(settings, Mapping):
             return
         self._configure_constants(settings.get("constants"))
+        if settings.get("viewLenses") is (not self.shows_view_lenses):
+            self.shows_view_lenses = not self.shows_view_lenses
+            for document in self.documents.values():
+                self.tell_observers(document, True)
         if (check_on := settings.get("checkOn")) in (None, self.check_on):
             return
         if check_on not in CHECK_ON:
@@ -138,6 +144,8 @@ class Server(LanguageServer):
         for partner in self._partners(document):
             self.refresh(partner)
         self.pool.warm()
+        if self.has_panel:
+            self.panel_pool.warm()
 
     def edit(self, uri: str, text: str, version: int) -> None:
         if document := self.documents.get(uri):
@@ -151,7 +159,7 @@ class Server(LanguageServer):
                 delay.cancel()
             document.close()
             self.text_document_publish_diagnostics(lsp.PublishDiagnosticsParams(uri, []))
-            self._tell_observers(document, True)
+            self.tell_observers(document, True)
             for partner in self._partners(document):
                 self.refresh(partner)
 
@@ -167,7 +175,7 @@ class Server(LanguageServer):
             check = document.checks.get(name)
             if check and check.subject and not check.run:
                 checker.start(check, self.pool, partial(self._on_check, document), refine)
-        self._tell_observers(document, True)
+        self.tell_observers(document, True)
 
     def check_if_due(self, document: Document, occasion: str) -> None:
         if self.check_on == occasion:
@@ -177,7 +185,7 @@ class Server(LanguageServer):
     def cancel(self, document: Document, names: Iterable[str]) -> None:
         for name in set(names) & document.checks.keys():
             document.checks[name].cancel()
-        self._tell_observers(document, True)
+        self.tell_observers(document, True)
 
     async def until(self, condition: Callable[[], bool]) -> None:
         """Waits for a change after which the condition holds."""
@@ -196,17 +204,17 @@ class Server(LanguageServer):
             return
         if has_ended:
             self._publish(document)
-        self._tell_observers(document, has_ended)
+        self.tell_observers(document, has_ended)
 
     def _announce_text(self, document: Document) -> None:
         self._publish(document)
-        self._tell_observers(document, True)
+        self.tell_observers(document, True)
         self._delays[document.uri][1].restart()
 
     def _publish(self, document: Document) -> None:
         found = diagnostics.of(document)
         self.text_document_publish_diagnostics(lsp.PublishDiagnosticsParams(document.uri, found, document.version))
 
-    def _tell_observers(self, document: Document, is_urgent: bool) -> None:
+    def tell_observers(self, document: Document, is_urgent: bool) -> None:
         for observer in list(self.observers):
             observer(document, is_urgent)

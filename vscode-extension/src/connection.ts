@@ -89,7 +89,7 @@ export class Connection {
         outputChannel: this.log,
         errorHandler: { error: (...fault) => onFault.error(...fault), closed: () => onFault.closed() },
         initializationFailedHandler: () => false,
-        initializationOptions: { statusNotifications: true, asksConstants: true },
+        initializationOptions: { statusNotifications: true, asksConstants: true, hasPanel: true },
         synchronize: { configurationSection: "saserver" },
         middleware: {
           handleDiagnostics: (uri, diagnostics, next) => next(uri, diagnostics.map(linkToManual)),

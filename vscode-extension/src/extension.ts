@@ -4,7 +4,7 @@ import { Connection, isModel } from "./connection";
 import { registerExamples } from "./examples";
 import { Installation } from "./installation";
 import { registerManual } from "./manual";
-import { registerPanel } from "./panel/panel";
+import { registerPanel } from "./panel/commands";
 import { registerPrism } from "./prism";
 import { registerStatusItem } from "./statusItem";
 import { registerTestPanel } from "./testPanel";

@@ -1,4 +1,4 @@
-// What passes between the panel's page, the extension and the server. saserver/lsp/panel.py is the far end.
+// What passes between the panel's page, the extension and the server. saserver/lsp/views/ is the far end.
 
 /** Lines and columns count characters from 1. */
 export interface Span {
@@ -6,6 +6,10 @@ export interface Span {
   column: number;
   end_line: number;
   end_column: number;
+}
+
+export interface Edit extends Span {
+  text: string;
 }
 
 export interface Curve {
@@ -97,7 +101,10 @@ export interface Explained {
   } | null;
 }
 
-/** The server's requests `saserver/NAME`. The extension adds the file's `uri`. Answers travel as JSON in a string. */
+/**
+ * The server's requests `saserver/NAME`. The extension adds the file's `uri`. Answers travel as JSON in a string.
+ * A view with a request of its own adds it to this interface.
+ */
 export interface Requests {
   diagram: { params: object; answer: { svg: string } };
   curve: { params: { property?: string; until?: string }; answer: Curve };
@@ -122,10 +129,20 @@ export interface Requests {
   };
 }
 
+export type ViewName = "automaton" | "profile" | "probability" | "latency" | "sweep" | "runs" | "delays" | "engine" | "explain";
+
+/** A view to show, and what about. */
+export interface Opening {
+  view: ViewName;
+  property?: string;
+  /** Such as a constant or a clock. */
+  subject?: string;
+}
+
 /** What the editor keeps of the page while the window reloads. */
 export interface PageState {
   uri?: string;
-  view: number;
+  view: ViewName;
   property?: string;
 }
 
@@ -135,9 +152,11 @@ export type FromPage =
   | { type: "cancel"; id: number }
   | { type: "reveal"; span: Span }
   | { type: "highlight"; spans: Span[] }
-  | { type: "export"; name: string; svg: string };
+  | { type: "edit"; edits: Edit[]; version: number }
+  | { type: "export"; name: string; kind: "svg" | "csv"; text: string };
 
 export type ToPage =
   | { type: "outdated"; uri: string }
-  | { type: "model"; properties: string[] }
-  | { type: "answer"; id: number; json: string };
+  | { type: "model"; properties: string[]; version: number; opening?: Opening }
+  | { type: "open"; opening: Opening }
+  | { type: "answer"; id: number; json: string; isDraft: boolean };

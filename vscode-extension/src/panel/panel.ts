@@ -1,47 +1,16 @@
 // The panel beside the model. It follows the active model, and passes its page's questions on to the server.
-import { randomBytes } from "node:crypto";
+import { randomBytes, randomUUID } from "node:crypto";
 import * as vscode from "vscode";
+import { ProgressType } from "vscode-languageclient/node";
 import { type Connection, isModel } from "../connection";
 import { isProperties } from "../prism";
 import type { FileStatus } from "../protocol";
-import type { FromPage, PageState, Span, ToPage } from "./messages";
+import type { Edit, FromPage, Opening, Span, ToPage } from "./messages";
 
-const KIND = "saserver.panel";
 const PAUSE_MS = 200;
+const DRAFT = new ProgressType<string>();
 
-export function registerPanel(context: vscode.ExtensionContext, connection: Connection): void {
-  let panel: Panel | undefined;
-  const fill = (host: vscode.WebviewPanel, document: vscode.TextDocument) => {
-    panel = new Panel(context, connection, host, document);
-    host.onDidDispose(() => (panel = undefined));
-  };
-  context.subscriptions.push(
-    vscode.commands.registerCommand("saserver.showPanel", () => {
-      const [document, options] = [activeModel(), { retainContextWhenHidden: true }];
-      if (panel) panel.reveal();
-      else if (document) fill(vscode.window.createWebviewPanel(KIND, "Panel", vscode.ViewColumn.Beside, options), document);
-      else void vscode.window.showInformationMessage("Open a .sa file to see its panel.");
-    }),
-    vscode.window.registerWebviewPanelSerializer(KIND, {
-      async deserializeWebviewPanel(host, state?: PageState) {
-        const document = activeModel() ?? (await reopened(state?.uri));
-        if (document && !panel) fill(host, document);
-        else host.dispose();
-      },
-    }),
-  );
-}
-
-function activeModel(): vscode.TextDocument | undefined {
-  const document = vscode.window.activeTextEditor?.document;
-  return document && isModel(document) ? document : undefined;
-}
-
-async function reopened(uri: string | undefined): Promise<vscode.TextDocument | undefined> {
-  return uri ? vscode.workspace.openTextDocument(vscode.Uri.parse(uri)).then(undefined, () => undefined) : undefined;
-}
-
-class Panel {
+export class Panel {
   private readonly questions = new Map<number, vscode.CancellationTokenSource>();
   private readonly mark = vscode.window.createTextEditorDecorationType({
     backgroundColor: new vscode.ThemeColor("editor.focusedStackFrameHighlightBackground"),
@@ -51,6 +20,9 @@ class Panel {
   private pause?: NodeJS.Timeout;
   private revision?: number;
   private isClosed = false;
+  private hasPage = false;
+  private isAnnounced = false;
+  private opening?: Opening; // It waits until the page knows the model.
 
   constructor(
     context: vscode.ExtensionContext,
@@ -68,10 +40,7 @@ class Panel {
         if (document === this.document && contentChanges.length) this.outdate();
       }),
       vscode.window.onDidChangeActiveTextEditor((editor) => {
-        if (!editor || !isModel(editor.document) || editor.document === this.document) return;
-        this.highlight([]);
-        this.document = editor.document;
-        this.outdate();
+        if (editor && isModel(editor.document)) this.follow(editor.document);
       }),
       connection.onDidChangeState(() => this.outdate()),
       connection.onDidChangeStatus(({ uri, revision }) => {
@@ -92,25 +61,40 @@ class Panel {
     this.host.reveal();
   }
 
+  open(document: vscode.TextDocument | undefined, opening: Opening): void {
+    if (document) this.follow(document);
+    if (this.isAnnounced) this.send({ type: "open", opening });
+    else this.opening = opening;
+  }
+
+  private follow(document: vscode.TextDocument): void {
+    if (document === this.document) return;
+    this.highlight([]);
+    [this.document, this.opening] = [document, undefined];
+    this.outdate(0);
+  }
+
   private send(message: ToPage): void {
     if (!this.isClosed) void this.host.webview.postMessage(message);
   }
 
-  private outdate(): void {
-    if (this.isClosed) return;
+  private outdate(pause = PAUSE_MS): void {
+    if (this.isClosed || !this.hasPage) return;
+    this.isAnnounced = false;
     this.highlight([]);
     this.host.title = `Panel: ${this.name}`;
     this.send({ type: "outdated", uri: this.document.uri.toString() });
     clearTimeout(this.pause);
-    this.pause = setTimeout(() => void this.announce(), PAUSE_MS);
+    this.pause = setTimeout(() => void this.announce(), pause);
   }
 
   private async announce(): Promise<void> {
-    const document = this.document;
+    const [pause, { version }] = [this.pause, this.document];
     const file = await this.request<FileStatus>("status", {}).catch(() => undefined);
-    if (this.isClosed || document !== this.document) return;
-    this.revision = file?.revision;
-    this.send({ type: "model", properties: (file?.properties ?? []).map(({ name }) => name) });
+    if (this.isClosed || pause !== this.pause) return;
+    const properties = (file?.properties ?? []).map(({ name }) => name);
+    this.send({ type: "model", properties, version, opening: this.opening });
+    [this.revision, this.isAnnounced, this.opening] = [file?.revision, true, undefined];
   }
 
   private get name(): string {
@@ -120,7 +104,8 @@ class Panel {
   private async receive(message: FromPage): Promise<void> {
     switch (message.type) {
       case "ready":
-        return this.outdate();
+        this.hasPage = true;
+        return this.outdate(0);
       case "ask":
         return this.answer(message.id, message.request, message.params);
       case "cancel":
@@ -129,8 +114,10 @@ class Panel {
         return this.goTo(message.span);
       case "highlight":
         return this.highlight(message.spans);
+      case "edit":
+        return this.edit(message.edits, message.version);
       case "export":
-        return this.save(message.name, message.svg);
+        return this.save(message.name, message.kind, message.text);
     }
   }
 
@@ -146,9 +133,23 @@ class Panel {
     const question = new vscode.CancellationTokenSource();
     this.questions.set(id, question);
     const refusal = (fault: Error) => JSON.stringify({ error: fault.message });
-    const json = await this.request<string>(name, params, question.token).catch(refusal);
+    const pass = (json: string, isDraft: boolean) => {
+      if (!question.token.isCancellationRequested) this.send({ type: "answer", id, json, isDraft });
+    };
+    const draftToken = randomUUID();
+    const drafts = (await this.connection.ready())?.onProgress(DRAFT, draftToken, (json) => pass(json, true));
+    pass(await this.request<string>(name, { ...params, draftToken }, question.token).catch(refusal), false);
+    drafts?.dispose();
     this.questions.delete(id);
-    if (!question.token.isCancellationRequested) this.send({ type: "answer", id, json });
+  }
+
+  /** One step for Undo. The places are those of one version of the text, so no other version is edited. */
+  private async edit(edits: Edit[], version: number): Promise<void> {
+    const whole = new vscode.WorkspaceEdit();
+    const isCurrent = this.isAnnounced && version === this.document.version;
+    for (const edit of isCurrent ? edits : []) whole.replace(this.document.uri, this.range(edit), edit.text);
+    if (isCurrent && (await vscode.workspace.applyEdit(whole))) return;
+    void vscode.window.showWarningMessage(`${this.name} was not edited, since it has changed or is read-only.`);
   }
 
   private get editors(): vscode.TextEditor[] {
@@ -183,14 +184,14 @@ class Panel {
     return new vscode.Range(position(span.line, span.column), position(span.end_line, span.end_column));
   }
 
-  private async save(view: string, svg: string): Promise<void> {
-    const name = `${this.name.replace(/\.\w+$/, "")}-${view}.svg`;
+  private async save(view: string, kind: string, text: string): Promise<void> {
+    const name = `${this.name.replace(/\.\w+$/, "")}-${view}.${kind}`;
     const defaultUri = this.document.isUntitled ? undefined : vscode.Uri.joinPath(this.document.uri, "..", name);
-    const target = await vscode.window.showSaveDialog({ defaultUri, filters: { SVG: ["svg"] } });
+    const target = await vscode.window.showSaveDialog({ defaultUri, filters: { [kind.toUpperCase()]: [kind] } });
     try {
-      if (target) await vscode.workspace.fs.writeFile(target, Buffer.from(svg));
+      if (target) await vscode.workspace.fs.writeFile(target, Buffer.from(text));
     } catch (fault) {
-      void vscode.window.showErrorMessage(`The picture could not be saved: ${(fault as Error).message}`);
+      void vscode.window.showErrorMessage(`The file could not be saved: ${(fault as Error).message}`);
     }
   }
 }
@@ -204,7 +205,7 @@ function page(webview: vscode.Webview, root: vscode.Uri): string {
   <head>
     <meta charset="utf-8">
     <meta http-equiv="Content-Security-Policy" content="${policy}">
-    <link rel="stylesheet" href="${address("panel-style.css")}">
+    <link rel="stylesheet" href="${address("panel.css")}">
   </head>
   <body><script nonce="${nonce}" src="${address("panel.js")}"></script></body>
 </html>`;

@@ -1,9 +1,8 @@
 // Each view of the panel, by mouse and keyboard. The steps build on each other.
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { after, afterEach, before, test } from "node:test";
 import { example, until } from "./environment";
+import { panelOf } from "./panel";
 import { Workbench } from "./workbench";
 
 const STATIONS = [
@@ -54,36 +53,7 @@ property sampled: P=? [F<=5 done] with engine = simulation
 
 const editor = new Workbench();
 const complaints: string[] = [];
-const shown = (selector: string, hasText?: string | RegExp) =>
-  editor.webview.locator(`main ${selector}:visible`, { hasText });
-const button = (name: string | RegExp) => editor.webview.getByRole("button", { name });
-const choose = (label: string, option: string) =>
-  editor.webview.getByRole("combobox", { name: label, exact: true }).selectOption({ label: option });
-
-async function open(view: string): Promise<void> {
-  await editor.webview.getByRole("tab", { name: view }).click();
-}
-
-async function settled(): Promise<void> {
-  await editor.webview.locator(".stale:visible").first().waitFor({ state: "hidden" });
-}
-
-async function exported(file: string): Promise<string> {
-  await button("Export SVG").click();
-  const name = editor.page.locator(".quick-input-box input");
-  await until(async () => (await name.inputValue()).endsWith(file));
-  await editor.page.locator(".quick-input-widget").getByRole("button", { name: "OK" }).click();
-  return until(() => readFileSync(join(editor.folder, file), "utf8").match(/.*<\/svg>$/s)?.[0]);
-}
-
-async function photograph(name: string): Promise<void> {
-  await settled();
-  for (const theme of ["dark", "light"] as const) {
-    await editor.theme(theme);
-    await editor.webview.locator(`body.vscode-${theme}`).waitFor();
-    await editor.screenshot(`panel-${name}-${theme}`);
-  }
-}
+const { shown, button, choose, open, settled, exported, photograph } = panelOf(editor);
 
 before(async () => {
   const files = {
@@ -129,8 +99,8 @@ test("the page may load nothing from the network", async () => {
 });
 
 test("the probability is a band with its threshold, and its tail has a logarithmic axis", async () => {
-  await open("Automaton");
-  await editor.page.keyboard.press("ArrowRight");
+  await open("Runs");
+  for (let left = 3; left; left--) await editor.page.keyboard.press("ArrowLeft");
   await shown(".readout", /^At 1\.5: \[0\.\d+, 0\.\d+\] \(guaranteed\)/).waitFor();
   await photograph("coarse");
   await choose("Property", "lasts");

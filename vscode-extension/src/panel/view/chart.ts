@@ -1,19 +1,20 @@
 // The probability against time, as the band between its bounds.
-import { scaleLinear, scaleLog } from "d3-scale";
+import { scaleLinear } from "d3-scale";
 import type { Curve } from "../messages";
 import { checkbox, field, html, onArrowKeys, svg } from "./dom";
 import { Pane, type View } from "./host";
 import { complement, interval, short } from "./numbers";
+import { Plot, sheet, text, verticalScale } from "./plot";
 
 const MARGIN = { top: 48, right: 18, bottom: 42, left: 58 };
-const MOST_DECADES = 15;
 
 export class Chart implements View {
+  readonly usesProperty = true;
   private readonly frame = html("div", { class: "chart", tabindex: 0, "aria-label": "Chart. Arrow keys read it." });
   private readonly readout = html("p", { class: "readout", role: "status" });
   private readonly pane = new Pane(this.frame, this.readout);
   private readonly until = field("auto", () => this.refresh(this.property));
-  private readonly cursor = svg("line", { class: "cursor" });
+  private cursor = svg("line", { class: "cursor" });
   private x = scaleLinear();
   private property?: string;
   private curve?: Curve;
@@ -84,44 +85,20 @@ export class Chart implements View {
     const curve = this.shown;
     const { clientWidth: width, clientHeight: height } = this.frame;
     if (!curve || !width) return;
-    const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
-    const x = (this.x = scaleLinear([curve.times[0]!, curve.times.at(-1)!], [left, right]));
-    const y = verticalScale(curve, this.isLogarithmic).range([bottom, top]).clamp(true);
-    // Between two times, a monotone value is only known to lie within the outer of their bounds.
-    const points = (values: number[], outer: typeof Math.min) =>
-      values.flatMap((value, index) => {
-        const heights = curve.monotone ? [values[index - 1], values[index + 1]] : [value];
-        return heights.map((other) => `${x(curve.times[index]!).toFixed(1)},${y(outer(value, other ?? value)).toFixed(1)}`);
-      });
-    const outline = [...points(curve.lower, Math.min), ...points(curve.upper, Math.max).reverse()];
-    const rule = (value: number, kind: string) =>
-      svg("line", { class: kind, x1: left, x2: right, y1: y(value), y2: y(value) });
-    const text = (words: string, at: { x: number; y: number }, anchor: string, kind = "tick") =>
-      svg("text", { ...at, class: kind, "text-anchor": anchor }, words);
-    const threshold = (level: number) => {
-      const words = [`threshold ${short(level)}`, curve.crossing?.text].filter(Boolean).join(", ");
-      const marks = [rule(level, "level"), text(words, { x: left + 6, y: y(level) - 8 }, "start", "level")];
-      if (!curve.crossing) return marks;
-      const [x1, x2] = [x(curve.crossing.from), x(curve.crossing.to)];
-      return [...marks, svg("line", { class: "crossing", x1, x2, y1: y(level), y2: y(level), "stroke-linecap": "round" })];
-    };
-    const isLabelled = y.tickFormat(6);
-    const heights = y.ticks(6).filter((tick) => isLabelled(tick));
-    this.drawn = svg(
-      "svg",
-      { width, height, viewBox: `0 0 ${width} ${height}`, role: "img" },
-      svg("rect", { class: "paper", width, height }),
-      ...heights.map((tick) => rule(tick, "grid")),
-      ...heights.map((tick) => text(tickText(tick), { x: left - 8, y: y(tick) + 4 }, "end")),
-      ...x.ticks(width / 90).map((tick) => text(tickText(tick), { x: x(tick), y: bottom + 17 }, "middle")),
-      text(`${curve.quantity}${curve.guaranteed ? "" : " (statistical)"}: ${curve.formula}`, { x: 8, y: 18 }, "start", "caption"),
-      text(curve.unit ? `time bound (${curve.unit})` : "time bound", { x: (left + right) / 2, y: height - 6 }, "middle"),
-      svg("polygon", { class: "band", points: outline.join(" ") }),
-      ...(curve.level === null ? [] : threshold(curve.level)),
+    const box = { left: MARGIN.left, right: width - MARGIN.right, top: MARGIN.top, bottom: height - MARGIN.bottom };
+    this.x = scaleLinear().domain([curve.times[0]!, curve.times.at(-1)!]);
+    const plot = new Plot(box, this.x, verticalScale(curve, curve.level, this.isLogarithmic));
+    this.cursor = plot.upright(0, "cursor");
+    this.drawn = sheet(
+      width,
+      height,
+      ...plot.heights(),
+      ...plot.abscissa(curve.unit ? `time bound (${curve.unit})` : "time bound"),
+      text(`${curve.quantity}${curve.guaranteed ? "" : " (statistical)"}: ${curve.formula}`, 8, 18, "start", "caption"),
+      plot.band(curve.times, curve, curve.monotone),
+      ...threshold(plot, curve),
       this.cursor,
     );
-    this.cursor.setAttribute("y1", `${top}`);
-    this.cursor.setAttribute("y2", `${bottom}`);
     this.frame.replaceChildren(this.drawn);
     this.read(this.at);
   }
@@ -138,17 +115,11 @@ export class Chart implements View {
   }
 }
 
-function verticalScale(curve: Curve, isLogarithmic: boolean) {
-  const highest = Math.max(...curve.upper, curve.level ?? 0);
-  if (!isLogarithmic || highest <= 0)
-    return scaleLinear()
-      .domain([0, highest || 1])
-      .nice();
-  const positive = [...curve.lower, curve.level ?? 0].filter((value) => value > 0);
-  const lowest = Math.max(Math.min(...positive, highest / 10), highest / 10 ** MOST_DECADES);
-  return scaleLog().domain([lowest, highest]).nice();
-}
-
-function tickText(value: number): string {
-  return value !== 0 && (value < 1e-3 || value >= 1e6) ? Number(value.toPrecision(4)).toExponential() : short(value, 6);
+function threshold(plot: Plot, { level, crossing }: Curve): SVGElement[] {
+  if (level === null) return [];
+  const [y, words] = [plot.y(level), [`threshold ${short(level)}`, crossing?.text].filter(Boolean).join(", ")];
+  const marks = [plot.rule(level, "level"), text(words, plot.box.left + 6, y - 8, "start", "level")];
+  if (!crossing) return marks;
+  const [x1, x2] = [plot.x(crossing.from), plot.x(crossing.to)];
+  return [...marks, svg("line", { class: "crossing", x1, x2, y1: y, y2: y, "stroke-linecap": "round" })];
 }

@@ -6,6 +6,7 @@ import { Pane, type View, tell } from "./host";
 const SMALLEST_FIT = 0.75; // below this the words are hard to read, and scrolling is better
 
 export class Diagram implements View {
+  readonly usesProperty = false;
   private readonly frame = html("div", { class: "diagram" });
   private readonly zoomButtons = html(
     "div",

@@ -12,6 +12,7 @@ const MOST_LISTED = 8;
 const OPEN_DEPTH = 6;
 
 export class Explanation implements View {
+  readonly usesProperty = true;
   private readonly page = html("div", { class: "explanation", tabindex: 0 });
   private readonly pane = new Pane(this.page);
   private readonly engine = select("Algorithm", ENGINES, () => this.refresh(this.property));

@@ -1,6 +1,6 @@
 // The page's line to the extension.
 import { html, prose } from "./dom";
-import type { FromPage, PageState, Requests, Span, ToPage } from "../messages";
+import type { Edit, FromPage, Opening, PageState, Requests, Span, ToPage } from "../messages";
 
 declare function acquireVsCodeApi(): {
   postMessage(message: FromPage): void;
@@ -9,15 +9,16 @@ declare function acquireVsCodeApi(): {
 };
 
 const host = acquireVsCodeApi();
-const waiting = new Map<number, (answer: object) => void>();
+const waiting = new Map<number, { pane: Pane; take: (answer: object, isDraft: boolean) => void }>();
 let lastId = 0;
+let version = 0;
 
 export function tell(message: FromPage): void {
   host.postMessage(message);
 }
 
-export function recall(): PageState {
-  return host.getState() ?? { view: 0 };
+export function recall(): PageState | undefined {
+  return host.getState();
 }
 
 export function remember(state: PageState): void {
@@ -28,81 +29,126 @@ export function listen(listener: (message: ToPage) => void): void {
   window.addEventListener("message", ({ data }: MessageEvent<ToPage>) => listener(data));
 }
 
+export function cancelWork(): void {
+  for (const { pane } of [...waiting.values()]) pane.cancel();
+}
+
 listen((message) => {
-  if (message.type === "answer") waiting.get(message.id)?.(JSON.parse(message.json));
+  if (message.type === "model") version = message.version;
+  if (message.type === "answer") waiting.get(message.id)?.take(JSON.parse(message.json), message.isDraft);
 });
 
 /**
  * A part of the page that shows the answer to its latest question. An earlier answer stays, dimmed, until then, but
- * only if it is about the same property.
+ * only if it is about the same property, constant or clock.
  */
 export class Pane {
   private readonly message = html("p", { class: "message", role: "status" });
   private id = 0;
-  private property?: string;
+  private subject?: string;
   readonly element: HTMLElement;
 
   constructor(...content: Element[]) {
     this.element = html("div", { class: "pane stale" }, this.message, html("div", { class: "content" }, ...content));
   }
 
+  get isStale(): boolean {
+    return this.element.classList.contains("stale");
+  }
+
+  /** `show` gets any drafts, and then the answer. */
   ask<Name extends keyof Requests>(
     request: Name,
     params: Requests[Name]["params"],
-    show: (answer: Requests[Name]["answer"]) => void,
+    show: (answer: Requests[Name]["answer"], isDraft: boolean) => void,
   ): void {
     this.outdate();
     const id = (this.id = ++lastId);
-    const { property } = params as { property?: string };
-    if (property !== this.property) {
+    const { property, constant, clock } = params as Record<string, unknown>;
+    const subject = JSON.stringify([property, constant, clock]);
+    if (subject !== this.subject) {
       this.element.classList.add("void");
       this.say("");
     }
-    this.property = property;
+    this.subject = subject;
     this.element.setAttribute("aria-busy", "true");
-    waiting.set(id, (answer) => {
-      waiting.delete(id);
+    const take = (answer: object, isDraft: boolean) => {
+      if (!isDraft) waiting.delete(id);
       if ("error" in answer) {
         this.outdate();
         return this.say(String(answer.error));
       }
-      this.settle();
-      show(answer as Requests[Name]["answer"]);
-    });
+      if (isDraft) this.uncover();
+      else this.settle();
+      show(answer as Requests[Name]["answer"], isDraft);
+    };
+    waiting.set(id, { pane: this, take });
     tell({ type: "ask", id, request, params });
   }
 
   outdate(): void {
-    if (waiting.delete(this.id)) tell({ type: "cancel", id: this.id });
-    this.element.removeAttribute("aria-busy");
+    this.stop();
     this.element.classList.add("stale");
   }
 
   /** What it holds applies, and no answer is awaited. */
   settle(): void {
-    this.outdate();
-    this.element.classList.remove("stale", "void");
-    this.say("");
+    this.stop();
+    this.uncover();
   }
 
-  /** The picture, unless what the pane holds is out of date. */
-  vouchFor(picture: SVGSVGElement | undefined): SVGSVGElement | undefined {
-    return this.element.classList.contains("stale") ? undefined : picture;
+  /** A draft stays, since it is true of the model as it is. */
+  cancel(): void {
+    this.stop();
+    this.element.classList.add("cancelled");
+    this.say(this.isStale ? "Cancelled." : "Cancelled. This is what was found so far.");
+  }
+
+  /** What is given, unless what the pane holds is out of date. */
+  vouchFor<Given>(given: Given | undefined): Given | undefined {
+    return this.isStale ? undefined : given;
+  }
+
+  /** Changes the model in one step that can be undone, unless the places are those of an earlier text. */
+  edit(edits: Edit[]): void {
+    if (!this.isStale) tell({ type: "edit", edits, version });
+  }
+
+  /** Goes to a place in the model, unless it is that of an earlier text. */
+  reveal(span: Span): void {
+    if (!this.isStale) tell({ type: "reveal", span });
   }
 
   say(text: string): void {
     this.message.replaceChildren(...prose(text));
   }
+
+  private stop(): void {
+    if (waiting.delete(this.id)) tell({ type: "cancel", id: this.id });
+    this.element.removeAttribute("aria-busy");
+    if (this.element.classList.contains("cancelled")) this.say("");
+    this.element.classList.remove("cancelled");
+  }
+
+  private uncover(): void {
+    this.element.classList.remove("stale", "void");
+    this.say("");
+  }
 }
 
 export interface View {
   readonly element: HTMLElement;
+  /** Whether the choice of a property matters to it. */
+  readonly usesProperty: boolean;
   /** Shows the model as it now is, with this property. */
   refresh(property: string | undefined): void;
   /** Dims what it shows, and stops any work for it. */
   outdate(): void;
+  /** A lens or a command has asked for it, perhaps about a constant or a clock. `refresh` follows. */
+  turnTo?(opening: Opening): void;
   /** What the source should highlight while this view is shown. */
   readonly places?: Span[];
-  /** What can be exported: a picture that is up to date. */
+  /** What can be exported, if it is up to date. A view that never has one leaves the member out. */
   readonly picture?: SVGSVGElement;
+  readonly csv?: string;
 }

@@ -10,6 +10,7 @@ import { type Filter, Timeline, effectsOf, nameOf } from "./timeline";
 const KINDS = { satisfying: "Run that passes", violating: "Run that fails", steered: "Steer by hand" };
 
 export class Runs implements View {
+  readonly usesProperty = true;
   private readonly diagram = new Diagram();
   private readonly timeline = new Timeline((index) => this.showStep(index));
   private readonly lanes = new Lanes((index) => this.timeline.select(index));

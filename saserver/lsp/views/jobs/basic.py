@@ -1,17 +1,11 @@
-"""What the panel shows, worked out in a worker. Each job gives plain JSON, or raises ModelError."""
+"""The jobs of the views Automaton, Probability, Runs and Explain."""
 
-import json
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from saserver.lsp import wording
 from saserver.model.properties import Model, Property
 from saserver.workers import report
-
-
-def as_json(job: Callable[..., object], *arguments: object) -> str:
-    return json.dumps(job(*arguments), allow_nan=False, separators=(",", ":"))
 
 
 def diagram(text: str) -> dict[str, Any]:

@@ -1,0 +1,7 @@
+"""The fit view."""
+
+from saserver.lsp.server import Server
+
+
+def register(server: Server) -> None:
+    pass

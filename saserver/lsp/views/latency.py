@@ -1,0 +1,7 @@
+"""The latency view."""
+
+from saserver.lsp.server import Server
+
+
+def register(server: Server) -> None:
+    pass

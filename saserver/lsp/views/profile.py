@@ -1,0 +1,7 @@
+"""The profile view."""
+
+from saserver.lsp.server import Server
+
+
+def register(server: Server) -> None:
+    pass

@@ -1,0 +1,13 @@
+import { Pane, type View } from "./host";
+
+export class Sweep implements View {
+  readonly usesProperty = false;
+  private readonly pane = new Pane();
+  readonly element = this.pane.element;
+
+  refresh(): void {}
+
+  outdate(): void {
+    this.pane.outdate();
+  }
+}

@@ -1,0 +1,5 @@
+import type { Workbench } from "../workbench";
+
+export const FILES = {};
+
+export function tests(_editor: Workbench): void {}

@@ -118,6 +118,7 @@ class Catalogue:
                     targets=tuple(dict.fromkeys(targets)),
                     span=edge.span,
                     taken=key in taken,
+                    unreachable=key not in taken and figures[key].guaranteed and not figures[key].upper,
                 )
             )
         shares: dict[int, dict[float, Figure]] = defaultdict(dict)

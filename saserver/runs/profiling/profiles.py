@@ -1,6 +1,6 @@
 """Chooses how each figure of a profile is found: by one solve, by a task of its own, or from runs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -37,11 +37,17 @@ def profile(
     overrides: Mapping[str, object] | None = None,
     steps: int | None = None,
     listener: Listener = ignore,
+    on_draft: Callable[[Profile], None] | None = None,
 ) -> Profile:
     """Until the property's first path is settled, or else of the long run. Raises ModelError.
 
     `steps` is about how many the sampled runs take together. The listener cancels by raising.
+    `on_draft` gets coarser profiles meanwhile, which do not change the result.
     """
+    if on_draft:
+        quick = {**(overrides or {}), "engine": "simulation"}
+        with suppress(ModelError):
+            on_draft(profile(model, checked, adversary, quick, LEAST_STEPS, listener))
     if steps is not None and not (isinstance(steps, int) and LEAST_STEPS <= steps <= _MOST_STEPS):
         raise error("invalid-value", f"`steps` must be a whole number from {LEAST_STEPS:,} to {_MOST_STEPS:,}.")
     options = options_of(checked, overrides) if checked else Options().updated(overrides or {})

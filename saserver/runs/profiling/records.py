@@ -47,10 +47,12 @@ class EdgeRate(Figure):
     targets: tuple[str, ...]
     span: Span
     taken: bool  # at any time, in some reachable state or in a sampled run
+    unreachable: bool = False  # It is proved that no run takes it.
 
     def to_json(self) -> dict[str, Any]:
         names = {"source": self.source, "action": self.action, "targets": list(self.targets)}
-        return {**names, **super().to_json(), "taken": self.taken, **self.span._asdict()}
+        use = {"taken": self.taken, "unreachable": self.unreachable}
+        return {**names, **super().to_json(), **use, **self.span._asdict()}
 
 
 @dataclass(frozen=True)

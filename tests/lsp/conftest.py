@@ -5,7 +5,8 @@ from tests.lsp.editor import Editor
 
 @pytest_asyncio.fixture(scope="session", loop_scope="session")
 async def shared_editor():
-    async with Editor.started(initialization_options={"statusNotifications": True}) as editor:
+    options = {"statusNotifications": True, "hasPanel": True, "viewLenses": False}
+    async with Editor.started(initialization_options=options) as editor:
         yield editor
 
 
@@ -15,6 +16,6 @@ async def editor(shared_editor):
     yield shared_editor
     for file in list(shared_editor.files):
         file.close()
-    shared_editor.configure(checkOn="demand")
+    shared_editor.configure(checkOn="demand", viewLenses=False)
     await shared_editor.execute("saserver.cancel")  # its answer comes after all that the closing caused
     shared_editor.client.messages.clear()

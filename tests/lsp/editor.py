@@ -7,6 +7,7 @@ import json
 import re
 import sys
 import time
+import uuid
 from collections import defaultdict
 
 import psutil
@@ -47,6 +48,14 @@ class Editor:
         features[lsp.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS] = lambda params: self.published[params.uri].append(params)
         features[lsp.WORKSPACE_CODE_LENS_REFRESH] = self._count_refresh
         features["saserver/statusChanged"] = self._record_status
+        self.drafts, self._on_progress = {}, features[lsp.PROGRESS]  # a list of drafts for each token
+        features[lsp.PROGRESS] = self._record_draft
+
+    def _record_draft(self, params):
+        if params.token in self.drafts:
+            self.drafts[params.token].append(json.loads(params.value))
+        else:
+            self._on_progress(params)
 
     def _record_status(self, params):
         self.statuses[params.uri], self.revisions[params.uri] = params.properties, params.revision
@@ -164,6 +173,24 @@ class File:
     async def picture(self, name, **parameters):
         """What the panel gets."""
         return json.loads(await self.editor.request(f"saserver/{name}", {"uri": self.uri, **parameters}))
+
+    @contextlib.asynccontextmanager
+    async def drawing(self, name, **parameters):
+        """A list that grows by each draft, and the task that gives the answer. Leaving cancels the request."""
+        token = str(uuid.uuid4())
+        drafts = self.editor.drafts[token] = []
+        parameters = {"uri": self.uri, "draftToken": token, **parameters}
+        request = self.editor.client.protocol.send_request_async(f"saserver/{name}", parameters, token)
+
+        async def answer():
+            return json.loads(await request)
+
+        task = asyncio.create_task(answer())
+        try:
+            yield drafts, task
+        finally:
+            self.editor.client.cancel_request(lsp.CancelParams(token))
+            await asyncio.gather(task, return_exceptions=True)
 
     async def actions(self, range_):
         return await self.ask(lsp.TEXT_DOCUMENT_CODE_ACTION, range=range_, context=lsp.CodeActionContext([]))

@@ -144,3 +144,8 @@ async def test_an_explanation_that_stops_short_has_the_verdict_and_names_the_con
     (finer,) = (await file.picture("explain", property="gives_up", delta="1/4"))["parts"]
     assert (len(shallow["tree"]["levels"]), finer["matrices"]["delta"]) == (3, 0.25)
     assert "whole number" in (await file.picture("explain", property="lasts", depth="deep"))["error"]
+
+
+async def test_a_request_that_takes_drafts_still_gets_its_answer(editor):
+    async with (await editor.open(PATIENT)).drawing("diagram") as (drafts, answer):
+        assert (locations(await answer), drafts) == (["waiting", "served", "gone"], [])

@@ -11,7 +11,7 @@ from saserver.diagnostics import Diagnostic, Span
 
 def relocated(diagnostics: Iterable[Diagnostic], old: object, new: object, otherwise: Span) -> list[Diagnostic]:
     """The diagnostics of `old`, placed in the equal `new`. Notes and fixes whose place is unknown are dropped."""
-    moved = _moves(old, new)
+    moved = moves(old, new)
     return [
         replace(
             found,
@@ -27,7 +27,8 @@ def relocated(diagnostics: Iterable[Diagnostic], old: object, new: object, other
     ]
 
 
-def _moves(old: object, new: object) -> dict[Span, Span]:
+def moves(old: object, new: object) -> dict[Span, Span]:
+    """For each span of `old`, that of the equal `new`."""
     moved: dict[Span, Span] = {}
     pending, seen = [(old, new)], set()
     while pending:

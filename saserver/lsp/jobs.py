@@ -9,7 +9,8 @@ from saserver.workers import report
 
 FORECAST_SECONDS = 2.0
 PRELOAD = ("saserver.checking", __name__)
-PANEL_PRELOAD = ("saserver.checking", "saserver.lsp.views.jobs.basic")
+# Importing Numba for the simulator would take most of the second in which a first picture is due.
+PANEL_PRELOAD = ("saserver.checking", "saserver.engines.simulation.loading", "saserver.lsp.views.jobs.basic")
 
 
 def check(subject: Subject, options: dict[str, object]) -> Result:

@@ -44,6 +44,8 @@ async def work(server: Server, params: Any, job: Callable[..., object], *argumen
         if isinstance(progress, jobs.Draft):
             loop.call_soon_threadsafe(send_draft, server, params, progress.json)
 
+    if server.has_panel:
+        server.panel_pool.warm(server.panel_pool.size)  # Some views ask two things at once.
     try:
         running = server.panel_pool.submit(jobs.as_json, job, *arguments, timeout=4 * SECONDS, on_progress=relay)
         return await asyncio.wrap_future(running)

@@ -45,9 +45,22 @@ def trace(
 
 
 def failing_run(
-    model: Model, name_or_formula: str, *, under: str | None = None, seed: int = 0, steps: int | None = None
+    model: Model,
+    name_or_formula: str,
+    *,
+    under: str | None = None,
+    seed: int = 0,
+    steps: int | None = None,
+    late: bool = False,
 ) -> Run | None:
-    """A run that speaks against the property. None if none was found, which does not show that there is none."""
+    """A run that speaks against the property. None if none was found, which does not show that there is none.
+
+    With `late`, it follows one late item of an `each` to its end, as `saserver trace --late` does.
+    """
+    if late:
+        return _public(
+            runs.late_item(*_judged(model, name_or_formula, under), validated("seed", seed), steps).run, model
+        )
     found = runs.examples(*_judged(model, name_or_formula, under), validated("seed", seed), steps).failing
     return _public(found, model) if found else None
 

@@ -27,6 +27,7 @@ def configure(parser: ArgumentParser) -> None:
     common.add_constants(parser)
     parser.add_argument("--steps", metavar="N", help="the most steps of a run (40; with a path or --until, 10000)")
     parser.add_argument("--until", metavar="T", help="without a path formula: follow the run up to this time")
+    parser.add_argument("--late", action="store_true", help="for `each`: follow one late item to its end")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     common.add_options(parser, "seed")
 
@@ -37,8 +38,8 @@ def run(arguments: Namespace) -> int:
         checked = checked and plain(model, checked, "traced", listener=listener, takes_items=True)
         found = _trace(model, checked, arguments, listener)
     if arguments.json:
-        record = found.to_json() if isinstance(found, runs.Examples) else {}
-        if not runs.path_of(checked):
+        record = {} if isinstance(found, runs.Run) else found.to_json()
+        if not (runs.path_of(checked) or isinstance(found, runs.LateItem)):
             shown = found.failing or found.passing if isinstance(found, runs.Examples) else found
             record["run"] = shown and shown.to_json()
         print(json.dumps(record | ({"unit": model.unit} if model.unit else {}), indent=2))
@@ -46,6 +47,13 @@ def run(arguments: Namespace) -> int:
     terminal = Terminal(sys.stdout)
     if isinstance(found, runs.Run):
         _show(terminal, found, model.unit)
+        return 0
+    if isinstance(found, runs.LateItem):
+        terminal.line((found.summary, "bold"))
+        for stay in found.stays:
+            terminal.line("  ", (stay.location, "bold"), " for ", (stay.length, "cyan"), f", {stay.ending}")
+        terminal.line()
+        _show(terminal, found.run, model.unit)
         return 0
     for example, style in ((found.passing, "green"), (found.failing, "red")):
         if example:
@@ -60,7 +68,7 @@ def run(arguments: Namespace) -> int:
 
 def _trace(
     model: Model, checked: Property | None, arguments: Namespace, listener: Listener
-) -> runs.Run | runs.Examples:
+) -> runs.Run | runs.Examples | runs.LateItem:
     overrides = common.overrides(arguments, model.unit)
     steps, until = (
         _number(arguments, "steps", exact_number),
@@ -70,6 +78,10 @@ def _trace(
     most_steps = None if steps is None else int(steps)
     if until is not None and runs.path_of(checked):
         raise error("invalid-call", "A path formula decides how long its runs are. Leave out --until.")
+    if arguments.late:
+        if not checked:
+            raise error("invalid-call", "--late needs an `each` property. Name one with --property.")
+        return runs.late_item(model, checked, seed, most_steps, listener)
     if until is None and checked and runs.can_judge(checked):
         return runs.examples(model, checked, seed, most_steps, listener)
     if checked and checked.queries and until is None:

@@ -3,15 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import NamedTuple
 
 from saserver.model.automata import Slot
 from saserver.model.measures import Each
+from saserver.monitor import Monitor
 from saserver.runs.paths import Decision, Judge
-from saserver.runs.walks import Moment
+from saserver.runs.walks import Dice, LoadedDice, Moment
 from saserver.statespace.step.edges import Assignment
 from saserver.statespace.step.items import Items
 
 _MOST_OPEN = 50
+_LOADED_RUNS, _LOADED_STEPS = 20, 1_000
 
 
 @dataclass
@@ -24,12 +27,47 @@ class Item:
     has_left: bool = False
 
 
+class Sighting(NamedTuple):
+    item: Item
+    decision: Decision
+    moments: list[Moment]  # of the whole model, from the item's first
+    is_loaded: bool
+
+
+def sightings(judge: Judge, each: Each, seed: int, steps: int, monitor: Monitor) -> Iterator[Sighting]:
+    """The items of one fair run of so many steps as they are decided, and then those of some short, loaded runs.
+
+    The oldest item that a run leaves undecided comes last in it, with a decision that is not final.
+    """
+    for dice in Dice(seed), *(LoadedDice(seed, number) for number in range(_LOADED_RUNS)):
+        moments: list[Moment] = []
+        items, is_loaded = OpenItems(judge, each), isinstance(dice, LoadedDice)
+        with judge.faults_with_path(moments):
+            moments.append(judge.walker.start(dice))
+            while True:
+                monitor.tick()
+                items.enter(moments)
+                waited = judge.walker.wait(moments[-1], dice)
+                for item, decision in items.decided(waited and waited[0].time):
+                    yield Sighting(item, decision, moments[item.first :], is_loaded)
+                if waited is None or len(moments) >= (min(steps, _LOADED_STEPS) if is_loaded else steps):
+                    break
+                moments.append(judge.walker.step(*waited, dice))
+        if oldest := items.oldest:
+            decision = Decision(oldest.moments[-1].time, False, "It is still under way.", is_final=False)
+            yield Sighting(oldest, decision, moments[oldest.first :], is_loaded)
+
+
 class OpenItems:
     def __init__(self, judge: Judge, each: Each) -> None:
         self._judge, self._each, network = judge, each, judge.walker.system.network
         self._pool = None if each.pool is None else network.pools[each.pool]
         self._own_actions = Items(network, each).own_actions
         self._open: list[Item] = []
+
+    @property
+    def oldest(self) -> Item | None:
+        return self._open[0] if self._open else None
 
     def enter(self, moments: list[Moment]) -> None:
         """Takes the latest moment of the run."""

@@ -13,7 +13,7 @@ from saserver.model.measures import Each, LongRun
 from saserver.model.properties import Model, Property
 from saserver.monitor import Listener, Monitor, ignore
 from saserver.runs.demands import Demand, can_judge, telling_demand
-from saserver.runs.items import Item, OpenItems
+from saserver.runs.items import Sighting, sightings
 from saserver.runs.paths import STUCK, Decision, Judge
 from saserver.runs.records import Examples, Run
 from saserver.runs.walks import Dice, LoadedDice, Moment
@@ -22,7 +22,6 @@ from saserver.statespace.positions import Position, PositionGraph, Prob0Search
 _SHORT_RUN, _LONG_RUN, _MOST_STEPS = 40, 10_000, 100_000
 _MOST_ENTRIES = 20_000_000  # steps, times the automata and variables that each lists
 _FAIR_STEPS, _LOADED_STEPS = 10_000, 20_000  # for all the runs of one search
-_LOADED_RUNS = 20  # for items
 _SEARCHED_STATES = 2_000
 _LOADED = "Such runs are rare: this one was found by favouring extreme delays and unlikely branches."
 
@@ -36,7 +35,7 @@ def sample_run(
     listener: Listener = ignore,
 ) -> Run:
     """One run, for so many steps or up to that time. Raises ModelError."""
-    steps = _allowed(model, steps, _SHORT_RUN if until is None else _LONG_RUN)
+    steps = allowed_steps(model, steps, _SHORT_RUN if until is None else _LONG_RUN)
     judge, dice, monitor = Judge.of(model, None, adversary), Dice(seed), Monitor(listener=listener)
     moments: list[Moment] = []
     with judge.faults_with_path(moments):
@@ -59,7 +58,7 @@ def examples(
     """Searches among runs of at most `steps` steps, for a few seconds at most. Raises ModelError."""
     if not can_judge(checked):
         raise error("unsupported", f"`{checked.name}` has no path formula for a run to satisfy.", checked.span)
-    steps, checked = _allowed(model, steps, _LONG_RUN), plain(model, checked, "traced", None, listener, True)
+    steps, checked = allowed_steps(model, steps), plain(model, checked, "traced", None, listener, True)
     demand = telling_demand(model, checked, listener)
     judge, monitor = Judge.of(model, demand, checked.adversary), Monitor(listener=listener)
     if demand.query.each:
@@ -96,31 +95,20 @@ def _items(judge: Judge, each: Each, seed: int, steps: int, monitor: Monitor) ->
     monitor.begin("looking for items")
     found: dict[bool, Run] = {}
     count = 0
-    for dice in Dice(seed), *(LoadedDice(seed, number) for number in range(_LOADED_RUNS)):
-        moments: list[Moment] = []
-        items, is_loaded = OpenItems(judge, each), isinstance(dice, LoadedDice)
-        with judge.faults_with_path(moments):
-            moments.append(judge.walker.start(dice))
-            while len(found) < 2 and len(moments) <= (
-                min(steps, _LOADED_STEPS // _LOADED_RUNS) if is_loaded else steps
-            ):
-                monitor.tick()
-                items.enter(moments)
-                waited = judge.walker.wait(moments[-1], dice)
-                for item, decision in items.decided(waited and waited[0].time):
-                    count += 1
-                    if (satisfies := judge.satisfies(item.moments, decision)) not in found:
-                        found[satisfies] = _of_item(judge, item, moments[item.first :], decision, is_loaded)
-                if waited is None:
-                    break
-                moments.append(judge.walker.step(*waited, dice))
+    for seen in sightings(judge, each, seed, steps, monitor):
+        count += seen.decision.is_final
+        if seen.decision.is_final and (satisfies := judge.satisfies(seen.item.moments, seen.decision)) not in found:
+            found[satisfies] = judge.judged(run_of(judge, seen), seen.item.moments, seen.decision)
+            if len(found) == 2:
+                break
     verb = "decides" if not found else "violates" if True in found else "satisfies"
     note = f"None of {count:,} sampled items {verb} `{judge.demand.formula}`. That does not show that there is none."
     return Examples(judge.demand.formula, found.get(True), found.get(False), note if len(found) < 2 else None)
 
 
-def _of_item(judge: Judge, item: Item, moments: list[Moment], decision: Decision, is_loaded: bool) -> Run:
-    run = judge.judged(judge.run(moments, item.birth + decision.time, ""), item.moments, decision)
+def run_of(judge: Judge, seen: Sighting) -> Run:
+    item, decision, moments, is_loaded = seen
+    run = judge.run(moments, item.birth + decision.time, decision.reason)
     start = f"It follows {item.name} from its spawn." if item.slot else f"It starts at a step {item.name}."
     notes = " ".join(filter(None, [start, run.note, _LOADED if is_loaded else None]))
     return replace(run, note=notes, item=item.name if item.slot else None)
@@ -168,7 +156,7 @@ def _require_time_to_pass(graph: PositionGraph, now: Moment, monitor: Monitor) -
         raise zeno_cycle(cycle)
 
 
-def _allowed(model: Model, steps: int | None, usual: int) -> int:
+def allowed_steps(model: Model, steps: int | None, usual: int = _LONG_RUN) -> int:
     most = min(_MOST_ENTRIES // (len(model.network.automata) + len(model.network.variables)), _MOST_STEPS)
     if steps is not None and not (isinstance(steps, Real) and steps >= 0):
         raise error("invalid-value", f"`steps` must be a whole number from 0 on, and {steps!r} is none.")

@@ -18,6 +18,7 @@ class Curve(results.Curve):
     """At each of `times`, the value lies between `lower` and `upper`. In a notebook it shows as its plot."""
 
     percentiles: tuple[Percentile, ...] = field(default=(), kw_only=True)  # of the items' latency, for `each`
+    never: tuple[float, float] | None = field(default=None, kw_only=True)  # the share that never reaches the goal
     _property: Property = field(kw_only=True)
 
     def figure(self, log: bool = False, tail: bool = False) -> "Figure":
@@ -46,4 +47,4 @@ def curve(
     """
     checkable, checked = selected(source := source_of(model), name_or_formula, under)
     found = latency(checkable, checked, overrides(source, options), until=until)
-    return Curve(**vars(plot.thinned(found.curve)), percentiles=found.percentiles, _property=checked)
+    return Curve(**vars(plot.thinned(found.curve)), percentiles=found.percentiles, never=found.never, _property=checked)

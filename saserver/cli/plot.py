@@ -42,6 +42,6 @@ def run(arguments: Namespace) -> int:
     else:
         figure = plot.curve_figure(curve, checked, arguments.log, arguments.tail)
         write_atomically(arguments.output, plot.picture(figure, suffix))
-    for each in found.percentiles:
-        print(latency_plot.worded(each, curve) + " (statistical)" * (not curve.guaranteed))
+    for name, figure_text in latency_plot.rows(found, checked):
+        print(f"{name}: {figure_text}" + " (statistical)" * (not curve.guaranteed))
     return 0

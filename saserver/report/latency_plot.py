@@ -2,25 +2,44 @@
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from saserver.checking.latencies import Percentile
+from saserver.checking.latencies import Latency, Percentile
+from saserver.model.latencies import bound_of
 from saserver.model.properties import Property
 from saserver.report import plot, text
 from saserver.results import Curve
-from saserver.statespace.step.observer import horizon
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_PERCENT = Fraction(100)
 
-def worded(percentile: Percentile, curve: Curve) -> str:
+
+def time_of(percentile: Percentile, curve: Curve) -> str:
+    if percentile.lower == math.inf:
+        return "never"
     factor, unit = plot.time_scale(curve.times[-1], curve.unit)
     lower = text.down(text.scaled(percentile.lower, factor, -1), 3)
     if percentile.upper == math.inf:
-        return f"{percentile.name}: {lower} {unit}".rstrip() + " or more"
+        return f"{lower} {unit}".rstrip() + " or more"
     upper = text.up(text.scaled(percentile.upper, factor, 1), 3)
-    return f"{percentile.name}: {lower if lower == upper else f'{lower} to {upper}'} {unit}".rstrip()
+    return f"{lower if lower == upper else f'{lower} to {upper}'} {unit}".rstrip()
+
+
+def share_of(lower: float, upper: float) -> str:
+    low, high = text.down(text.scaled(lower, _PERCENT, -1), 3), text.up(text.scaled(upper, _PERCENT, 1), 3)
+    return f"{low}%" if low == high else f"{low} to {high}%" if lower else f"at most {high}%"
+
+
+def rows(found: Latency, checked: Property) -> list[tuple[str, str]]:
+    """The percentiles, and the shares of the items that are late and that are never done."""
+    curve, bound = found.curve, bound_of(checked)
+    listed = [(each.name, time_of(each, curve)) for each in found.percentiles]
+    if found.late:
+        listed.append((f"over {text.time(float(bound or 0), curve.unit)}", share_of(*found.late)))
+    return [*listed, ("never done", share_of(*found.never))] if found.never else listed
 
 
 def latency_figure(curve: Curve, percentiles: Sequence[Percentile], checked: Property) -> "Figure":
@@ -34,11 +53,13 @@ def latency_figure(curve: Curve, percentiles: Sequence[Percentile], checked: Pro
     done.fill_between(times, curve.lower, curve.upper, facecolor="#0969da40", edgecolor="#0969da", label=label)
     late.fill_between(times, tail.lower, tail.upper, facecolor="#0969da40", edgecolor="#0969da")
     for each, marker in zip(percentiles, "osD^vP", strict=False):
+        if each.lower == math.inf:
+            continue
         ends = [each.lower * float(factor), min(each.upper * float(factor), times[-1])]
         style = {"color": "#cf222e", "marker": marker, "markersize": 4, "linewidth": 1.5}
-        done.plot(ends, [each.level] * 2, label=worded(each, curve), **style)
+        done.plot(ends, [each.level] * 2, label=f"{each.name}: {time_of(each, curve)}", **style)
         late.plot(ends, [1 - each.level] * 2, **style)
-    if bound := horizon(checked.queries[0].measure):
+    if bound := bound_of(checked):
         for axes in done, late:
             label = f"the property's bound, {text.time(float(bound), curve.unit)}"
             axes.axvline(float(bound * factor), color="#57606a", linestyle="--", linewidth=1, label=label)

@@ -21,7 +21,7 @@ def test_the_curve_runs_into_the_tail_and_bounds_the_percentiles():
     assert curve.guaranteed and [each.level for each in curve.percentiles] == [0.5, 0.9, 0.95, 0.99, 0.999]
     for level, lower, upper in curve.percentiles[:3]:
         assert lower <= -math.log(1 - level / 0.98) / 2 <= upper < lower + 0.15
-    assert all(each.upper == math.inf and each.lower > 3 for each in curve.percentiles[3:])
+    assert all(each.lower == each.upper == math.inf for each in curve.percentiles[3:])
 
 
 def test_the_command_prints_and_draws_them(tmp_path, capsys):
@@ -29,5 +29,5 @@ def test_the_command_prints_and_draws_them(tmp_path, capsys):
     formula = "quantile(0.75) [each Job: F there]"
     assert main(["plot", str(path), "--formula", formula, "-o", str(picture := tmp_path / "link.svg")]) == 0
     lines = capsys.readouterr().out.splitlines()
-    assert lines[1].startswith("p75: ") and lines[-1].endswith("or more")
-    assert all(line in picture.read_text("utf-8") for line in [*lines, "share not yet done"])
+    assert lines[1].startswith("p75: ") and lines[-2:] == ["p99.9: never", "never done: 1.99 to 2.01%"]
+    assert all(line in picture.read_text("utf-8") for line in [*lines[:4], "share not yet done"])

@@ -9,7 +9,7 @@ Properties, https://doi.org/10.1007/978-3-662-49674-9_7
 """
 
 import importlib
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING
 
@@ -18,12 +18,13 @@ from saserver.engines.obstacles import Obstacle
 from saserver.engines.simulation.ratios import ratio_of
 from saserver.monitor import Monitor
 from saserver.options import Options
+from saserver.results import Curve
 from saserver.statespace.task import Task
 
 if TYPE_CHECKING:
     from saserver.native.delays import Floats
 
-__all__ = ["obstacles", "ratio_of", "run", "samples"]
+__all__ = ["glimpse", "latencies", "obstacles", "prepare", "ratio_of", "run", "samples"]
 
 _SECONDS_PER_TICK = 0.02
 
@@ -34,7 +35,7 @@ def obstacles(task: Task, options: Options, monitor: Monitor) -> list[Obstacle]:
 
 
 def run(task: Task, request: Request, monitor: Monitor) -> Iterator[Estimate]:
-    _prepare(monitor)
+    prepare(monitor)
     from saserver.engines.simulation.measures import estimates
 
     yield from estimates(task, request, monitor)
@@ -46,13 +47,32 @@ def samples(task: Task, count: int, options: Options, monitor: Monitor) -> "Floa
 
     It is infinite where the goal never came, and NaN for a run that stayed undecided. Raises ModelError.
     """
-    _prepare(monitor)
+    prepare(monitor)
     from saserver.engines.simulation.raw_samples import drawn
 
     return drawn(task, count, options, monitor)
 
 
-def _prepare(monitor: Monitor) -> None:
+def glimpse(task: Task, grid: "Callable[[Floats], Floats]", options: Options, monitor: Monitor) -> Curve | None:
+    """A rough curve of a path's probability, from a few short runs. None if items do not end. Raises ModelError.
+
+    `grid` gives the curve's times from those at which the runs or the items passed.
+    """
+    prepare(monitor)
+    from saserver.engines.simulation import curves
+
+    return curves.glimpse(task, grid, options, monitor)
+
+
+def latencies(task: Task, times: "Floats", request: Request, monitor: Monitor) -> Generator[Estimate, None, None]:
+    """Estimates with the share of the items that pass by each of the times. The last is the window's end."""
+    prepare(monitor)
+    from saserver.engines.simulation import curves
+
+    yield from curves.latencies(task, times, request, monitor)
+
+
+def prepare(monitor: Monitor) -> None:
     """Only a simulation loads Numba. Another thread does that, since an import must not be cancelled half way."""
     threads = ThreadPoolExecutor(1)
     loading = threads.submit(importlib.import_module, f"{__name__}.loading")

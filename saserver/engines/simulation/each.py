@@ -44,7 +44,7 @@ Total = Callable[[Floats], Floats]  # sums what the tests for settling look at, 
 def study(task: Task, request: Request, sampler: Sampler) -> "ItemStudy":
     match task.measure:
         case Until():
-            return _Share(task, task.measure, request, sampler)
+            return ShareStudy(task, curve_times(task.measure.window, request), request, sampler)
         case Quantile():
             return _Quantile(task, task.measure, request, sampler)
     assert isinstance(task.measure, RewardUntil)
@@ -79,10 +79,8 @@ def _items(found: Stretches) -> ItemValues:
 
 
 class ItemStudy(Study):
-    def __init__(
-        self, task: Task, total: Total, request: Request, sampler: Sampler, points: Floats = _NO_POINTS
-    ) -> None:
-        summarise = partial(_stretches, total, points)
+    def __init__(self, task: Task, total: Total, request: Request, sampler: Sampler) -> None:
+        summarise = partial(_stretches, total, _NO_POINTS)
         super().__init__(Subject(task, StretchObserver()), summarise, request, sampler, _FIRST_ITEMS)
 
     def _samples(self, count: int) -> Floats:
@@ -127,14 +125,20 @@ def _values(runs: Runs) -> list[Floats]:
     return [np.where((runs.ends == End.PASSED)[:, None, None], runs.values[:, :2], math.nan).ravel()]
 
 
-class _Share(ItemStudy):
+class ShareStudy(ItemStudy):
+    """It gives a curve if it has `times`. The last of them is the window's end, which may be infinite."""
+
     ceiling = 1.0
 
-    def __init__(self, task: Task, measure: Until, request: Request, sampler: Sampler) -> None:
-        self._times = curve_times(measure.window, request)
-        points = np.concatenate((self._times * (1 - ROUNDING), self._times * (1 + ROUNDING)))
-        points[len(self._times) - 1 :: len(self._times) or 1] = _LATEST  # the kernels have judged the window's end
-        super().__init__(task, _passed, request, sampler, points)
+    def __init__(self, task: Task, times: Floats, request: Request, sampler: Sampler) -> None:
+        super().__init__(task, _passed, request, sampler)
+        self._lay_grid(times)
+
+    def _lay_grid(self, times: Floats) -> None:
+        points = np.concatenate((times * (1 - ROUNDING), times * (1 + ROUNDING)))
+        points[len(times) - 1 :: len(times) or 1] = _LATEST  # the kernels have judged the window's end
+        self._times = times
+        self._experiment = replace(self._experiment, summarise=partial(_stretches, _passed, points))
 
     def _heavy(self, tails: Tails) -> str | None:
         return tails.endless

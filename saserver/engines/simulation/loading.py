@@ -2,7 +2,7 @@
 
 from numba.core.registry import cpu_target
 
-import saserver.engines.simulation.measures  # noqa: F401
+import saserver.engines.simulation.curves  # noqa: F401
 
 # Numba would otherwise import all its implementations in one go, when it reads the cached kernels.
 cpu_target.target_context.refresh()

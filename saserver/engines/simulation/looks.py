@@ -48,8 +48,7 @@ def plan(request: Request, spent: float = 0.0, chances: Interval = (0.5, 0.5)) -
         yield Look(runs, risk * (1 - _FALLBACK_SHARE), 1)
         return
     runs = enough_runs(request.tolerance, risk * _MAIN_SHARE, chances)
-    # A curve has points of every probability, so it has no easy case.
-    yield from _early(runs, risk * _EARLY_SHARE, is_fallback=request.wants_curve)
+    yield from _early(runs, risk * _EARLY_SHARE, is_fallback=False)
     yield Look(runs, risk * _MAIN_SHARE, 1)
     for doublings in range(1, 21):
         yield Look(runs << doublings, risk * _LATE_SHARE * share(doublings), 2**doublings)

@@ -41,7 +41,7 @@ class _Runs:
     def __init__(self, task: Task, measure: Until, request: Request, sampler: Sampler) -> None:
         self._measure, self._request, self._sampler = measure, request, sampler
         self._times, subject = curve_times(measure.window, request), Subject(task, observer_of(measure))
-        self.experiment = Experiment(subject, partial(_passed_by, self._times), to_the_end(subject.observer))
+        self.experiment = Experiment(subject, partial(_hits, self._times), to_the_end(subject.observer))
         self.spent, self.may_split = 0.0, not (request.options.runs or request.wants_curve)
         self._bounds = 0.0, 1.0
 
@@ -88,20 +88,25 @@ def curve_times(window: Window, request: Request) -> Floats:
     return np.linspace(as_float(window.low), as_float(window.high), _CURVE_POINTS)
 
 
-def _passed_by(times: Floats, runs: Runs) -> Integers:
-    """For each time, how many runs passed before it for certain, and how many may have passed by it."""
+def _hits(times: Floats, runs: Runs) -> Integers:
     if not len(times):
         return np.zeros(0, np.int64)
-    when = np.sort(runs.times[runs.ends == End.PASSED])
-    surely = np.searchsorted(when, times * (1 - ROUNDING))
-    surely[-1] = len(when)
-    return np.array([surely, np.searchsorted(when, times * (1 + ROUNDING), side="right")])
+    hits = passed_by(times, when := runs.times[runs.ends == End.PASSED])
+    hits[0, -1] = len(when)  # the kernels have judged the window's end
+    return hits
+
+
+def passed_by(times: Floats, when: Floats) -> Integers:
+    """For each time, how many of the runs that passed `when` did so before it for certain, and how many may by it."""
+    when = np.sort(when)
+    return np.array([when.searchsorted(times * (1 - ROUNDING)), when.searchsorted(times * (1 + ROUNDING), "right")])
 
 
 def _curve(times: Floats, tally: Tally[Integers], look: Look) -> Curve:
-    """Each point has the confidence by itself."""
+    """Each point has the confidence by itself. Only a timeout ends a curve before the main look."""
     surely, possibly = tally.detail
-    return Curve(times, *clopper_pearson(surely, possibly + tally.undecided, tally.runs, look.risk), guaranteed=False)
+    lower, upper = clopper_pearson(surely, possibly + tally.undecided, tally.runs, look.risk)
+    return Curve(times, lower, upper, guaranteed=False, timed_out=look.progress < 1)
 
 
 def _all_alike(tally: Tally[Integers], look: Look, complement: bool) -> str | None:

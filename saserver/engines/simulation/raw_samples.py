@@ -37,10 +37,15 @@ def drawn(task: Task, count: int, options: Options, monitor: Monitor) -> Floats:
             raise met.refusal("the samples depend") from None
 
 
-def _of_runs(task: Task, count: int, sampler: Sampler) -> Floats:
+def experiment_of(task: Task) -> Experiment[list[Floats]]:
+    """It gives the value of each run."""
     subject = Subject(task, observer_of(task.measure))
     summarise = _times if isinstance(task.measure, Until | Quantile) else _rewards
-    experiment = Experiment(subject, summarise, to_the_end(subject.observer))
+    return Experiment(subject, summarise, to_the_end(subject.observer))
+
+
+def _of_runs(task: Task, count: int, sampler: Sampler) -> Floats:
+    experiment = experiment_of(task)
     parts = filter(None, (min(count, _FIRST_RUNS), max(count - _FIRST_RUNS, 0)))
     return np.concatenate([np.zeros(0), *(part for runs in parts for part in sampler.sample(experiment, runs).detail)])
 

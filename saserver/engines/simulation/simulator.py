@@ -110,7 +110,7 @@ class Simulator(Host):
         task, importance, self._observer = subject.task, subject.importance, subject.observer
         distance = importance.form if importance else lambda _: NO
         divisor_items = task.measure.divisor_items if isinstance(task.measure, Ratio) else 0
-        super().__init__(System(task, literal=True), list(_phases(self._observer)), distance, divisor_items)
+        super().__init__(System(task, literal=True), list(phases_of(self._observer)), distance, divisor_items)
         self._items = Items(task, len(self.flat.tables["holders"])) if task.each else None
         self.m.reads_last_rate = isinstance(task.measure, RewardAt)
         self._outlook = Outlook(replace(task, each=None))
@@ -213,7 +213,7 @@ class Simulator(Host):
         return self._outlook.is_hopeless(Position(state, fresh), steps)
 
 
-def _phases(observer: Observer) -> Iterator[layout.Phase]:
+def phases_of(observer: Observer) -> Iterator[layout.Phase]:
     gaps = {2 * mark: later - earlier for mark, (earlier, later) in enumerate(pairwise(observer.marks))}
     for phase in range(observer.phases):
         views = (

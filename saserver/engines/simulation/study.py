@@ -101,8 +101,7 @@ class Study(ABC):
             if tally.undecided or self._length == LONGEST / 4:
                 yield self._unknown(tally, tally.why_undecided if tally.ends[End.BLURRED] else self._too_short(doubt))
                 return None
-            time, reason = max(tails.slowest, found.slowest_event, found.oldest / _OLDEST), self._doubt(found)
-            slowest = time * self._length / (float(found.times.mean()) or math.inf)
+            (time, slowest), reason = self._slowest_delay(found, tails), self._doubt(found)
             if _SLOW_DELAYS * slowest > self._length:
                 reason = reason or f"some delay takes about {time:.3g} units of time"
             elif not reason and earlier and not self._has_moved(earlier, found):
@@ -115,6 +114,11 @@ class Study(ABC):
             needed = _SLOW_DELAYS * _MARGIN * slowest / self._length
             growth = max(2, needed) if earlier else max(4, needed / 2)
             self._lengthen(growth, found)
+
+    def _slowest_delay(self, found: Stretches, tails: Tails) -> tuple[float, float]:
+        """As a time, and as the length of a stretch."""
+        time = max(tails.slowest, found.slowest_event, found.oldest / _OLDEST)
+        return time, time * self._length / (float(found.times.mean()) or math.inf)
 
     def _refine(self, tally: Tally[Stretches]) -> Iterator[Estimate]:
         self._set(most_steps=self._most_steps(self._length))

@@ -63,6 +63,10 @@ def enclosing(analysis: Analysis, line: int, column: int) -> list[Node]:
     return found
 
 
+def share_a_line(one: Span, other: Span) -> bool:
+    return one.line <= other.end_line and other.line <= one.end_line
+
+
 def scope_of(analysis: Analysis, declaration: Node) -> Scope:
     return next((scope for scope in analysis.symbols.scopes if scope.node is declaration), analysis.symbols.top)
 

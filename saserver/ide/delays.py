@@ -68,9 +68,13 @@ def picture(law: Distribution) -> str:
     if not low < high < math.inf:
         return ""
     masses = _masses(law, np.linspace(low, high, _COLUMNS + 1))
-    heights = np.ceil(np.nan_to_num(masses / max(masses.max(), 1e-300)).clip(0, 1) * (len(_BARS) - 1) - 1e-4)
     first, last = f"{low:.4g}", f"{high:.4g}{'…' * is_cut}"
-    return "".join(_BARS[int(height)] for height in heights) + f"\n{first} {last.rjust(_COLUMNS - len(first) - 1)}"
+    return f"{bars(masses, masses.max())}\n{first} {last.rjust(_COLUMNS - len(first) - 1)}"
+
+
+def bars(masses: Floats, top: float) -> str:
+    heights = np.ceil(np.nan_to_num(masses / max(top, 1e-300)).clip(0, 1) * (len(_BARS) - 1) - 1e-4)
+    return "".join(_BARS[int(height)] for height in heights)
 
 
 def _masses(law: Distribution, edges: Floats) -> Floats:

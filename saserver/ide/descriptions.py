@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from saserver.diagnostics import ModelError
@@ -22,8 +23,9 @@ from saserver.syntax.tree import joined, start_of
 _MOST_NAMES = 8
 
 
-def described(analysis: Analysis, symbol: Symbol) -> str:
-    describe = _DESCRIBERS.get(symbol.kind)
+def described(analysis: Analysis, symbol: Symbol, fits: str = "") -> str:
+    """A clock's `fits` take the place of its picture."""
+    describe = partial(_clock, fits=fits) if fits else _DESCRIBERS.get(symbol.kind)
     details = describe(analysis, symbol) if describe and not symbol.is_broken else ""
     return paragraphs(code_block(_declaration(analysis, symbol)), _comment(analysis, symbol), details)
 
@@ -114,7 +116,7 @@ def _variable(analysis: Analysis, symbol: Symbol) -> str:
     return paragraphs(_copy_note(symbol), words, "Each instance has its own." * bool(_instance(symbol).scope.pool))
 
 
-def _clock(analysis: Analysis, symbol: Symbol) -> str:
+def _clock(analysis: Analysis, symbol: Symbol, fits: str = "") -> str:
     clock = _instance(symbol).first_clock + symbol.position
     clause = symbol.statement.child("speed")
     rate = code(without_comments(analysis.tree.source[clause.children[0].span])) if clause else ""
@@ -123,11 +125,11 @@ def _clock(analysis: Analysis, symbol: Symbol) -> str:
         with suppress(ModelError):
             law, unit = (law, "") if speed else delays.in_readable_unit(law, analysis.context.unit)
             facts = f"Support: {escaped(delays.support(law))}{unit}. Mean: {delays.mean(law)}{unit}."
-            picture = delays.picture(law)
+            picture = fits or ((bars := delays.picture(law)) and code_block(bars, "text"))
             memory = "It has no memory." if law.rate is not None else ""
-            return paragraphs(_copy_note(symbol), facts, picture and code_block(picture, "text"), memory, speed)
+            return paragraphs(_copy_note(symbol), facts, picture, memory, speed)
     is_unreadable = law or analysis.layout.network.clocks[clock].law is UNREADABLE
-    return "" if is_unreadable else paragraphs("Its distribution depends on the state in which it is set.", speed)
+    return "" if is_unreadable else paragraphs("Its distribution depends on the state in which it is set.", fits, speed)
 
 
 def _location(analysis: Analysis, symbol: Symbol) -> str:

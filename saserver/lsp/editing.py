@@ -1,12 +1,14 @@
-"""Help with writing: completion, signatures, rename, quick fixes and formatting."""
+"""Help with writing: completion, signatures, rename, code actions and formatting."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from lsprotocol import types as lsp
 from pygls.exceptions import JsonRpcException, JsonRpcInvalidParams
 
 from saserver import ide
-from saserver.diagnostics import Edit, ModelError, Span
+from saserver.diagnostics import Edit, Fix, ModelError, Span
+from saserver.ide.cursor import share_a_line
 from saserver.ide.signatures import Signature
 from saserver.lsp import diagnostics, lenses
 from saserver.lsp.documents import Document
@@ -14,6 +16,7 @@ from saserver.lsp.hovers import markup
 from saserver.lsp.navigation import kind_named
 from saserver.lsp.prism_documents import PrismDocument
 from saserver.lsp.server import Server
+from saserver.lsp.views import fit
 from saserver.syntax import parse
 
 FIX = "saserver.fix"
@@ -101,30 +104,44 @@ def rename(server: Server, params: lsp.RenameParams) -> lsp.WorkspaceEdit:
     return lsp.WorkspaceEdit(changes={document.uri: _text_edits(document, edits)})
 
 
-def code_action(server: Server, params: lsp.CodeActionParams) -> list[lsp.CodeAction | lsp.Command]:
+async def code_action(server: Server, params: lsp.CodeActionParams) -> list[lsp.CodeAction | lsp.Command]:
     document = server.document(params.text_document.uri)
     span, only = document.positions.span(params.range), params.context.only
-    fixes = _fixes(server, document, span) if not only or lsp.CodeActionKind.QuickFix in only else ()
-    wants_commands = not only and not server.supports("text_document.code_lens")
-    return [*fixes, *(_in_place_of_lenses(document, span) if wants_commands else ())]
+
+    def is_wanted(kind: lsp.CodeActionKind) -> bool:
+        return not only or any(f"{kind.value}.".startswith(f"{getattr(each, 'value', each)}.") for each in only)
+
+    actions = list(_fixes(server, document, span)) if is_wanted(lsp.CodeActionKind.QuickFix) else []
+    if not only and not server.supports("text_document.code_lens"):
+        actions += _in_place_of_lenses(document, span)
+    if is_wanted(kind := lsp.CodeActionKind.RefactorRewrite):
+        is_automatic = params.context.trigger_kind == lsp.CodeActionTriggerKind.Automatic
+        for each in await fit.replacements(server, document, span, is_automatic):
+            actions += _offered(server, document, each, kind=kind)
+    return actions
 
 
 def _fixes(server: Server, document: Document, span: Span) -> Iterator[lsp.CodeAction | lsp.Command]:
-    """A client that knows no code actions but commands gets commands, if it lets the server make edits."""
     marks_preferred = server.supports("text_document.code_action.is_preferred_support")
-    nearby = [found for found in document.diagnostics() if _share_a_line(found.span, span)]
+    nearby = [found for found in document.diagnostics() if share_a_line(found.span, span)]
     for offer in () if isinstance(document, PrismDocument) else ide.quick_fixes(document.syntax, nearby):
-        edit = lsp.WorkspaceEdit(changes={document.uri: _text_edits(document, offer.fix.edits)})
-        if server.supports("text_document.code_action.code_action_literal_support"):
-            yield lsp.CodeAction(
-                title=offer.fix.title,
-                kind=lsp.CodeActionKind.QuickFix,
-                diagnostics=[diagnostics.converted(document, offer.diagnostic)],
-                is_preferred=offer.is_preferred if marks_preferred else None,
-                edit=edit,
-            )
-        elif server.supports("workspace.apply_edit"):
-            yield lsp.Command(title=offer.fix.title, command=FIX, arguments=[document.uri, document.version, edit])
+        yield from _offered(
+            server,
+            document,
+            offer.fix,
+            kind=lsp.CodeActionKind.QuickFix,
+            diagnostics=[diagnostics.converted(document, offer.diagnostic)],
+            is_preferred=offer.is_preferred if marks_preferred else None,
+        )
+
+
+def _offered(server: Server, document: Document, fix: Fix, **details: Any) -> Iterator[lsp.CodeAction | lsp.Command]:
+    """A client that knows no code actions but commands gets a command, if it lets the server make edits."""
+    edit = lsp.WorkspaceEdit(changes={document.uri: _text_edits(document, fix.edits)})
+    if server.supports("text_document.code_action.code_action_literal_support"):
+        yield lsp.CodeAction(title=fix.title, edit=edit, **details)
+    elif server.supports("workspace.apply_edit"):
+        yield lsp.Command(title=fix.title, command=FIX, arguments=[document.uri, document.version, edit])
 
 
 def fix(server: Server, uri: str = "", version: int = 0, edit: lsp.WorkspaceEdit | None = None) -> None:
@@ -137,13 +154,9 @@ def fix(server: Server, uri: str = "", version: int = 0, edit: lsp.WorkspaceEdit
 
 
 def _in_place_of_lenses(document: Document, span: Span) -> list[lsp.Command]:
-    names = [name for name, declared in document.properties.items() if _share_a_line(declared.extent, span)]
+    names = [name for name, declared in document.properties.items() if share_a_line(declared.extent, span)]
     commands = [command for name in names for command in lenses.commands_for(document, name, in_menu=True)]
     return [*commands, *lenses.commands_for_all(document)] if names else []
-
-
-def _share_a_line(one: Span, other: Span) -> bool:
-    return one.line <= other.end_line and other.line <= one.end_line
 
 
 def formatting(server: Server, params: lsp.DocumentFormattingParams) -> list[lsp.TextEdit]:

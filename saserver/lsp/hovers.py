@@ -1,4 +1,4 @@
-"""Hovers. Over a property they also say how its check stands."""
+"""Hovers. Over a property they also say how its check stands, and over a measured clock which laws fit it."""
 
 import asyncio
 import re
@@ -11,6 +11,7 @@ from saserver.lsp import jobs, wording
 from saserver.lsp.checks import Check
 from saserver.lsp.positions import covers
 from saserver.lsp.server import Server
+from saserver.lsp.views import fit
 
 _PATIENCE_SECONDS = 0.3  # for a new forecast. A slower one is shown in a later hover.
 
@@ -35,6 +36,8 @@ async def hover(server: Server, params: lsp.HoverParams) -> lsp.Hover | None:
             if found.awaits_result and not standing:
                 paragraphs.append(f"Not checked yet. {await _forecast(server, check)}".strip())
             break
+    else:
+        paragraphs = [await fit.hover(server, document.syntax, place, found.markdown)]
     kinds = server.supports("text_document.hover.content_format")
     return lsp.Hover(markup("\n\n".join(paragraphs), kinds), range_)
 

@@ -85,7 +85,7 @@ def test_a_doubt_names_its_row_and_has_a_fix_for_each_reading(text, arguments, r
     ],
 )
 def test_a_row_that_may_be_a_summary_is_read_with_a_warning(text, row):
-    law, (ambiguity,) = from_bytes(text.encode(), "ms")
+    law, (ambiguity,), _ = from_bytes(text.encode(), "ms")
     assert ambiguity.message.startswith(f"Row {row}: ") and int(text.splitlines()[row - 1].split(",")[-1]) in law.knots
 
 
@@ -186,8 +186,8 @@ def test_a_stated_layout_is_read_as_stated(hundredths, marks, header, encoding):
     delimiter, decimal = marks
     rows = [f"{at}{delimiter}{each // 100}{decimal}{each % 100:02}" for at, each in enumerate(hundredths)]
     data = "\r\n".join([f"0{delimiter}1"] * header + rows).encode(encoding)
-    law, ambiguities = from_bytes(data, 2, delimiter=delimiter, decimal=decimal, header=header)
-    assert (law, ambiguities) == (from_samples(np.array(hundredths) / 100), ())
+    law, ambiguities, _ = from_bytes(data, 2, delimiter=delimiter, decimal=decimal, header=header)
+    assert (law, ambiguities) == (from_samples(np.sort(hundredths) / 100), ())
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def read(data):
     laws = 0
     for options in Random(data).sample(_OPTIONS, 2):
         try:
-            law, ambiguities = from_bytes(data, **options)
+            law, ambiguities, _ = from_bytes(data, **options)
         except ModelError as fault:
             message = fault.diagnostics[0].message
             assert len(message) < 300 and message.isprintable(), message

@@ -1,9 +1,11 @@
 """Laws from measured samples: `empirical(…)`."""
 
+from __future__ import annotations
+
 from dataclasses import asdict, replace
 from functools import lru_cache
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from saserver.diagnostics import ModelError, error
@@ -19,10 +21,14 @@ from saserver.distributions.enclosed import Enclosed
 from saserver.model.automata import DataFile, DataOptions
 from saserver.numerics.libraries import np
 
+if TYPE_CHECKING:
+    from saserver.distributions.base import Floats
+
 
 class DataReading(NamedTuple):
     law: Enclosed
     ambiguities: tuple[Ambiguity, ...]
+    samples: Floats  # ascending
 
 
 _in_use: WeakKeyDictionary[DataFile, DataReading] = WeakKeyDictionary()  # A loaded model keeps its samples.
@@ -33,13 +39,17 @@ def from_bytes(data: bytes, column: str | int | None = None, **options: Any) -> 
     cells = Column(lines_of(data), DataOptions(column, **options))
     samples = numbers(cells)
     ambiguities = (*layout_ambiguities(cells), *cells.ambiguities, *summary_ambiguities(cells, samples))
-    return DataReading(from_samples(samples), ambiguities)
+    return _reading(np.sort(samples), ambiguities)
+
+
+def _reading(ordered: Floats, ambiguities: tuple[Ambiguity, ...] = ()) -> DataReading:
+    return DataReading(from_samples(ordered), ambiguities, ordered)
 
 
 def from_file(file: DataFile) -> DataReading:
     """Raises a Refusal that names the file."""
     if isinstance(file, Samples):
-        return _in_use.get(file) or _in_use.setdefault(file, DataReading(from_samples(np.frombuffer(file.values)), ()))
+        return _in_use.get(file) or _in_use.setdefault(file, _reading(np.frombuffer(file.values)))
     try:
         if isinstance(outcome := _in_use.get(file) or _outcome(file), DataReading):
             return _in_use.setdefault(file, outcome)

@@ -12,7 +12,7 @@ from saserver.numerics.libraries import np
 
 @dataclass(frozen=True)
 class Samples(DataFile):
-    """It has no path, and carries its values."""
+    """It has no path, and carries its values, which ascend."""
 
     values: bytes = field(default=b"", compare=False, repr=False)
 

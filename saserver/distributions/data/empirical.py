@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 MOST_PIECES = 500  # With more distinct samples, a law keeps arrays and has no exact pieces.
 
 
-def from_samples(samples: Floats) -> Enclosed:
-    ordered = np.sort(samples)
+def from_samples(ordered: Floats) -> Enclosed:
+    """The samples ascend."""
     law = Empirical(hashlib.sha256(ordered.data).digest(), ordered)
     if len(law.knots) > MOST_PIECES:
         return law
@@ -123,10 +123,10 @@ class Empirical(Splined):
         return self.mass(-math.inf, within) + (time - balls.ball(within)) * balls.ball(self._height(within))
 
     def inverse(self, levels: Floats) -> Floats:
-        return _interpolated(self.knots, levels * (len(self.samples) - 1))
+        return interpolated(self.knots, levels * (len(self.samples) - 1))
 
     def quantiles(self, levels: Floats) -> Floats:
-        return _interpolated(self.samples, levels * (len(self.samples) - 1))
+        return interpolated(self.samples, levels * (len(self.samples) - 1))
 
     @cached_property
     def _distinct(self) -> tuple[Floats, Floats]:
@@ -171,7 +171,7 @@ def _sum(values: Floats) -> arb:
     return flint.arb(math.fsum(values.tolist())) * flint.arb(1, 4 * UNIT)
 
 
-def _interpolated(values: Floats, positions: Floats) -> Floats:
+def interpolated(values: Floats, positions: Floats) -> Floats:
     index = positions.astype(np.intp).clip(0, len(values) - 2)
     earlier: Floats = values[index]
     return earlier + (values[index + 1] - earlier) * (positions - index).clip(0, 1)

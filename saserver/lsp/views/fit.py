@@ -1,7 +1,138 @@
-"""The fit view."""
+"""Measured delays beside their fits. Hovers, code actions and the view Delays share one job for equal samples."""
 
+import asyncio
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from lsprotocol import types as lsp
+
+from saserver.diagnostics import Fix, ModelError, Span
+from saserver.ide import fits
+from saserver.ide.markdown import message
+from saserver.lsp.documents import Document
+from saserver.lsp.prism_documents import PrismDocument
 from saserver.lsp.server import Server
+from saserver.lsp.views.jobs.fit import Fitting, fit
+from saserver.lsp.views.requests import HAS_ERRORS, SECONDS, opening, refusal, send_draft
+from saserver.report.fit_chart import Chart, chart
+from saserver.semantics import Analysis
+from saserver.semantics.measured import NONE_MEASURED, MeasuredClock, to_fit, with_fits
+from saserver.semantics.measurements import Measurement, measurements
+from saserver.semantics.samples import full_name
+from saserver.workers import WorkerLost
+
+_PATIENCE_SECONDS = 1.0  # of a hover, and of code actions that nobody asked for. Slower fits show the next time.
+_MOST_KEPT = 32
+
+_jobs: dict[object, asyncio.Future[list[Fitting]]] = {}  # by the samples' content, the latest last
 
 
 def register(server: Server) -> None:
-    pass
+    server.feature("saserver/fit")(view)
+    server.view_lenses.append(lambda document: _lenses(document) if server.has_panel else ())
+
+
+def _lenses(document: Document) -> Iterator[lsp.CodeLens]:
+    for symbol in {each.symbol.statement: each.symbol for each in fits.measurements_in(document.syntax)}.values():
+        command = opening(document, "Fit", "delays", subject=full_name(symbol))
+        yield lsp.CodeLens(document.positions.range(symbol.span), command)
+
+
+def _job(server: Server, measurement: Measurement) -> asyncio.Future[list[Fitting]]:
+    """Starts it, unless it is running or done. Raises ModelError."""
+    # The cache must not hold a model's own DataFile, which would keep its samples in memory.
+    key = tuple(replace(it, data=it.data and replace(it.data, path="")) for it in measurement.sources.values())
+    job = _jobs.pop(key, None)
+    if not job or job.cancelled() or (job.done() and job.exception()):
+        pool = server.panel_pool if server.has_panel else server.pool  # the one that is warm
+        job = asyncio.wrap_future(pool.submit(fit, list(to_fit(measurement).values()), timeout=4 * SECONDS))
+    _jobs[key] = job
+    if len(_jobs) > _MOST_KEPT:
+        del _jobs[next(iter(_jobs))]
+    return job
+
+
+async def _fitted(
+    server: Server, analysis: Analysis, measurement: Measurement, name: str, seconds: float | None = None
+) -> tuple[MeasuredClock, Fitting]:
+    """Raises ModelError, WorkerLost or TimeoutError.
+
+    With a time limit, the job outlasts the wait, so that the next request finds it done. Otherwise both end at once.
+    """
+    job = _job(server, measurement)
+    try:
+        async with asyncio.timeout(seconds):
+            while not job.done():
+                await asyncio.wait([job])
+                job = _job(server, measurement) if job.cancelled() else job  # Another request has ended it.
+    finally:
+        if seconds is None:
+            job.cancel()
+    found = dict(zip(measurement.sources.values(), job.result(), strict=True))
+    measured = with_fits(analysis, measurement, name, {source: each.fits for source, each in found.items()})
+    return measured, found[measurement.sources[name]]
+
+
+async def hover(server: Server, analysis: Analysis, place: tuple[int, int], plain: str) -> str:
+    """Adds the fits to the `plain` hover of a measured clock."""
+    if not (measurement := fits.measurement_named_at(analysis, *place)):
+        return plain
+    try:
+        name = next(iter(measurement.sources))
+        measured, fitting = await _fitted(server, analysis, measurement, name, _PATIENCE_SECONDS)
+    except TimeoutError:
+        return f"{plain}\n\n*The fits are not ready yet. Point here again in a moment.*"
+    except ModelError as fault:
+        return f"{plain}\n\n{message(fault.diagnostics[0].message)}"
+    except WorkerLost:
+        return plain
+    return fits.hover(analysis, measurement, measured, fitting.sketches)
+
+
+async def replacements(server: Server, document: Document, span: Span, is_automatic: bool) -> list[Fix]:
+    """For the declarations on these lines. There are none if the text or the data changes in the meantime."""
+    analysis, found = document.syntax, []
+    for measurement in fits.measurements_in(analysis, span):
+        with suppress(TimeoutError, ModelError, WorkerLost):
+            name, seconds = next(iter(measurement.sources)), _PATIENCE_SECONDS if is_automatic else SECONDS
+            found += fits.replacements((await _fitted(server, analysis, measurement, name, seconds))[0])
+    return found if found and document.syntax is analysis and not document.is_outdated() else []
+
+
+async def view(server: Server, params: Any) -> str:
+    """Answers with the measured `clocks`, and with one of them as `saserver fit` has it, or else a `message`."""
+    document, wanted = server.document(params.uri), getattr(params, "clock", None)
+    if isinstance(document, PrismDocument):
+        return refusal("A PRISM model has no measured delays. Convert it to .sa, where a clock can be `empirical`.")
+    analysis = document.analysis
+    found = list(measurements(analysis))
+    clocks = [name for each in found for name in each.sources]
+    meant = [(each, name) for each in found for name in each.called(wanted)]
+    if not meant:
+        return json.dumps({"clocks": clocks, "message": _why_not(analysis, wanted, bool(found))})
+    measurement, name = min(meant, key=lambda each: each[1] != wanted)
+    try:
+        if not _job(server, measurement).done():
+            alone = with_fits(analysis, measurement, name, None)
+            send_draft(server, params, _shown(clocks, alone, chart(alone.samples)))
+        measured, fitting = await _fitted(server, analysis, measurement, name)
+    except ModelError as fault:
+        return json.dumps({"clocks": clocks, "message": fault.diagnostics[0].message})
+    except WorkerLost as fault:
+        return refusal(str(fault))
+    return _shown(clocks, measured, fitting.chart)
+
+
+def _why_not(analysis: Analysis, wanted: str | None, has_others: bool) -> str:
+    if not analysis.checkable:
+        return HAS_ERRORS
+    if not has_others:
+        return f'{NONE_MEASURED} For a file with several columns, add `column = "NAME"`.'
+    return f"`{wanted}` has no samples. Choose another clock."
+
+
+def _shown(clocks: list[str], measured: MeasuredClock, drawn: Chart) -> str:
+    return json.dumps({"clocks": clocks, **measured.to_json(), "chart": drawn._asdict()}, allow_nan=False)

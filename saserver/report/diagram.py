@@ -1,6 +1,8 @@
 """A model's automata as SVG. Each part has a class for themes, and `data-span`: its place in the text."""
 
 import math
+from dataclasses import replace
+from itertools import groupby
 from xml.etree.ElementTree import Element, SubElement
 
 from rich.cells import cell_len, set_cell_size
@@ -15,11 +17,15 @@ MOST_BOXES, MOST_ARROWS = 500, 1500
 _FONT, _CELL, _LINE_HEIGHT, _PADDING, _MARGIN, _DOT = 12, 7.3, 16, 8, 18, 8
 _WIDEST_LINE = 44  # in columns; a tooltip has the rest
 _INK, _FAINT_INK, _PAPER, _FILL = "#1f2328", "#59636e", "#ffffff", "#eef3fb"
+_SLOT = " " * 12
 
 
-def diagram(text: str) -> str:
-    """Draws the automata one below the other. Raises ModelError if they are too large to lay out."""
-    drawn = list(sketches(text))
+def diagram(text: str, slots: int = 0) -> str:
+    """Draws the automata one below the other. Raises ModelError if they are too large to lay out.
+
+    Each location and edge gets that many empty lines of the class `slot`, in which the panel writes figures.
+    """
+    drawn = [_with_slots(sketch, slots) for sketch in sketches(text)]
     if sum(len(each.boxes) for each in drawn) > MOST_BOXES or sum(len(each.arrows) for each in drawn) > MOST_ARROWS:
         message = f"A diagram takes up to {MOST_BOXES} locations and {MOST_ARROWS:,} arrows. Draw a part of the model."
         raise error("limit-exceeded", message)
@@ -38,6 +44,24 @@ def diagram(text: str) -> str:
     return serialised(svg)
 
 
+def _with_slots(sketch: Sketch, slots: int) -> Sketch:
+    boxes = [
+        replace(box, lines=[box.lines[0], *[Line(_SLOT, box.span)] * slots, *box.lines[1:]])
+        if box.lines and not box.is_exit
+        else box
+        for box in sketch.boxes
+    ]
+    arrows = {
+        (start, end): [
+            line
+            for span, own in groupby(lines, lambda line: line.span)
+            for line in (*own, *[Line(_SLOT, span)] * (slots if boxes[start].lines else 0))
+        ]
+        for (start, end), lines in sketch.arrows.items()
+    }
+    return Sketch(sketch.title, boxes, arrows)
+
+
 def _automaton(group: Element, sketch: Sketch) -> Size:
     if not sketch.boxes:
         return 0, 0
@@ -48,7 +72,12 @@ def _automaton(group: Element, sketch: Sketch) -> Size:
     for box, centre, size in zip(sketch.boxes, layout.centres, sizes, strict=True):
         _box(group, box, centre, size)
     for ends, route in layout.routes.items():
-        _arrow(_part(group, "arrow", sketch.arrows[ends][0].span), route)
+        arrow, start = _part(group, "arrow", sketch.arrows[ends][0].span), sketch.boxes[ends[0]]
+        if start.lines:
+            arrow.set("data-edges", ",".join(dict.fromkeys(_place(line.span) for line in sketch.arrows[ends])))
+        else:
+            arrow.set("data-branch-of", _place(start.span))
+        _arrow(arrow, route)
     for ends, route in layout.routes.items():
         if route.label:
             _lines(group, worded[ends], route.label, "edge")
@@ -88,7 +117,8 @@ def _arrow(group: Element, route: Route) -> None:
 def _lines(parent: Element, lines: list[Line], centre: Point, kind: str, first_kind: str = "") -> None:
     for row, line in enumerate(lines):
         y = centre[1] + (row - (len(lines) - 1) / 2) * _LINE_HEIGHT
-        _text(parent, line, (centre[0], y), first_kind if first_kind and row == 0 else kind)
+        own_kind = "slot" if line.text == _SLOT else first_kind if first_kind and row == 0 else kind
+        _text(parent, line, (centre[0], y), own_kind)
 
 
 def _text(parent: Element, line: Line, at: Point, kind: str, anchor: str = "middle") -> None:
@@ -101,7 +131,11 @@ def _text(parent: Element, line: Line, at: Point, kind: str, anchor: str = "midd
 
 
 def _part(parent: Element, kind: str, span: Span, tag: str = "g") -> Element:
-    return SubElement(parent, tag, {"class": kind, "data-span": " ".join(map(str, span))})
+    return SubElement(parent, tag, {"class": kind, "data-span": _place(span)})
+
+
+def _place(span: Span) -> str:
+    return " ".join(map(str, span))
 
 
 def _shortened(text: str) -> str:

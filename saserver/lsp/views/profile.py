@@ -1,7 +1,205 @@
-"""The profile view."""
+"""Where the time goes: the lens on each automaton, its commands, the hints, and the panel's request."""
 
+import asyncio
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+from lsprotocol import types as lsp
+from pygls.exceptions import JsonRpcInvalidParams
+
+from saserver.diagnostics import Span
+from saserver.lsp.documents import Document
+from saserver.lsp.prism_documents import PrismDocument
 from saserver.lsp.server import Server
+from saserver.lsp.views import profile_hints
+from saserver.lsp.views.jobs import profile as jobs
+from saserver.lsp.views.profiler import Profiler
+from saserver.lsp.views.requests import opening, refusal, send_draft, work
+from saserver.report.profile_sheets import RUNS, Sheet
+
+PROFILE, CHOOSE = "saserver.profile", "saserver.chooseProfile"
+CANCEL, HIDE = "saserver.cancelProfile", "saserver.hideProfile"
+_LONG_RUN = "The long run"
 
 
 def register(server: Server) -> None:
-    pass
+    profiles = _Profiles(server)
+    # pygls marks each handler, which a bound method does not allow.
+    for name, command in {PROFILE: profiles.show, CANCEL: profiles.cancel, HIDE: profiles.hide}.items():
+        server.command(name)(lambda *arguments, command=command: command(arguments))
+
+    @server.command(CHOOSE)
+    async def choose(*arguments: object) -> None:
+        await profiles.choose(arguments)
+
+    @server.feature("saserver/profile")
+    async def picture(params: Any) -> str:
+        return await profiles.picture(params)
+
+    @server.feature(lsp.TEXT_DOCUMENT_INLAY_HINT)
+    def inlay_hint(params: lsp.InlayHintParams) -> list[lsp.InlayHint]:
+        return profiles.hints(params)
+
+    server.view_lenses.append(profiles.lenses)
+    server.observers.append(profiles.follow)
+
+
+class _Profiles:
+    def __init__(self, server: Server) -> None:
+        self._server = server
+        self._profilers: dict[Document, Profiler] = {}
+        self._hinted: dict[Document, Sheet | None] = {}  # what the editor was last told to show
+        self._unexplained: set[Profiler] = set()  # Each was asked for by a command, which cannot answer with a fault.
+
+    def follow(self, document: Document, is_urgent: bool) -> None:
+        if profiler := self._profilers.get(document) if document.is_open else self._profilers.pop(document, None):
+            profiler.follow()
+
+    def lenses(self, document: Document) -> Iterator[lsp.CodeLens]:
+        profiler, arguments = self._profilers.get(document), [document.uri]
+        title, others = "Profile", []
+        if profiler and profiler.has_hints:
+            title = _title(profiler)
+            others = [lsp.Command(*(("Cancel", CANCEL) if profiler.is_running else ("Hide", HIDE)), arguments)]
+        for span, name in _automata(document).items():
+            if self._server.has_panel:
+                first = opening(document, title, "profile", subject=name)
+            else:
+                first = lsp.Command(title, CHOOSE if others else PROFILE, arguments)
+            yield from (lsp.CodeLens(document.positions.range(span), command) for command in (first, *others))
+
+    def hints(self, params: lsp.InlayHintParams) -> list[lsp.InlayHint]:
+        document = self._server.documents.get(params.text_document.uri)
+        if not document or not self._hinted.get(document):
+            return []
+        self._server.refresh(document)
+        sheet, kinds = self._hinted[document], self._server.supports("text_document.hover.content_format")
+        return profile_hints.hints(document, sheet, params.range, kinds) if sheet else []
+
+    def show(self, arguments: tuple[object, ...]) -> None:
+        if not 1 <= len(arguments) <= 3 or not all(isinstance(each, str) for each in arguments):
+            raise JsonRpcInvalidParams("The arguments are a document's URI, and then any property, and which runs.")
+        uri, name, runs = (*map(str, arguments), *("", "all")[len(arguments) - 1 :])
+        profiler = self._chosen(uri, name, runs, True)
+        self._unexplained.add(profiler)
+        profiler.start()
+        self._tell(profiler.document)
+
+    async def choose(self, arguments: tuple[object, ...]) -> None:
+        """Asks in the editor's own way what the panel's lists would."""
+        document = self._server.document(str(next(iter(arguments), "")))
+        model = document.analysis.checkable
+        periods = {f"Until {each.name} is settled": each.name for each in (model.properties if model else ())}
+        period = await self._ask("What should the profile cover?", [_LONG_RUN, *periods]) if periods else _LONG_RUN
+        if period == _LONG_RUN:
+            self.show((document.uri,))
+        elif period and (runs := await self._ask("Which runs?", list(RUNS))):
+            self.show((document.uri, periods[period], runs))
+
+    def cancel(self, arguments: tuple[object, ...]) -> None:
+        for profiler in self._named(arguments):
+            profiler.cancel()
+
+    def hide(self, arguments: tuple[object, ...]) -> None:
+        for profiler in self._named(arguments):
+            profiler.has_hints = False
+            profiler.cancel()
+
+    async def picture(self, params: Any) -> str:
+        """The hints follow the choice. To cancel the request is to cancel the work."""
+        server, runs = self._server, getattr(params, "runs", "all")
+        profiler = self._chosen(params.uri, getattr(params, "property", None), runs, getattr(params, "hints", False))
+        document, revision, drawing = profiler.document, profiler.document.revision, {}
+        choice = profiler.property, profiler.runs
+
+        def is_current() -> bool:
+            return document.is_open and document.revision == revision and (profiler.property, profiler.runs) == choice
+
+        def answer(sheet: Sheet) -> str:
+            return json.dumps({**asdict(sheet), "svg": drawing.get("svg"), "no_svg": drawing.get("error")})
+
+        try:
+            if document.analysis.checkable and not isinstance(document, PrismDocument):
+                drawing = json.loads(await work(server, params, jobs.diagram, document.text, 1 + (runs == "compared")))
+            if is_current():
+                profiler.start()
+            while is_current() and profiler.is_running:
+                if sheet := profiler.sheet:
+                    send_draft(server, params, answer(sheet))
+                await server.until(partial(_has_moved_on, profiler, sheet))
+        except asyncio.CancelledError:
+            if is_current():
+                profiler.cancel()
+            raise
+        if not is_current():
+            return refusal("The model or the choice has changed.")
+        return answer(profiler.sheet) if profiler.sheet else refusal(profiler.obstacle or "Cancelled.")
+
+    def _chosen(self, uri: str, name: str | None, runs: object, shows_hints: bool) -> Profiler:
+        if runs not in RUNS:
+            raise JsonRpcInvalidParams(f"The runs must be one of {', '.join(RUNS)}.")
+        document = self._server.document(uri)
+        if document not in self._profilers:
+            self._profilers[document] = Profiler(document, self._server.panel_pool, partial(self._tell, document))
+        profiler = self._profilers[document]
+        profiler.has_hints |= bool(shows_hints) and not _has_only_properties(document)
+        profiler.choose(name or None, str(runs))
+        return profiler
+
+    def _named(self, arguments: tuple[object, ...]) -> list[Profiler]:
+        """With no URI, a command is for every document."""
+        return [each for document, each in self._profilers.items() if not arguments or document.uri in arguments]
+
+    async def _ask(self, question: str, answers: list[str]) -> str | None:
+        items = [lsp.MessageActionItem(answer) for answer in answers]
+        params = lsp.ShowMessageRequestParams(lsp.MessageType.Info, question, items)
+        picked = await self._server.window_show_message_request_async(params)
+        return picked.title if picked and picked.title in answers else None
+
+    def _tell(self, document: Document) -> None:
+        server, profiler = self._server, self._profilers.get(document)
+        if not profiler:
+            self._hinted.pop(document, None)
+            return
+        if profiler in self._unexplained and not profiler.is_running:
+            self._unexplained.remove(profiler)
+            if profiler.obstacle:
+                server.warn(profiler.obstacle)
+        shown, self._hinted[document] = self._hinted.get(document), profiler.sheet if profiler.has_hints else None
+        if shown != self._hinted[document] and server.supports("workspace.inlay_hint.refresh_support"):
+            server.workspace_inlay_hint_refresh(None)
+        server.tell_observers(document, True)
+
+
+def _has_moved_on(profiler: Profiler, sheet: Sheet | None) -> bool:
+    return profiler.sheet is not sheet or not profiler.is_running
+
+
+def _has_only_properties(document: Document) -> bool:
+    return isinstance(document, PrismDocument) and document.has_properties
+
+
+def _automata(document: Document) -> dict[Span, str]:
+    """The name of each, by its place. The locations at the top level make an automaton without a name."""
+    if isinstance(document, PrismDocument):
+        model = None if document.has_properties else document.analysis.checkable
+        return {each.span: each.name for each in model.network.automata} if model else {}
+    declarations = document.syntax.tree.declarations
+    names = [node.child("declared") for node in declarations if node.kind == "automaton"]
+    first = next((node.child("declared") for node in declarations if node.kind == "location"), None)
+    return ({first.span: ""} if first else {}) | {name.span: name.text for name in names if name}
+
+
+def _title(profiler: Profiler) -> str:
+    if profiler.is_running:
+        return "Profiling…"
+    if not (sheet := profiler.sheet):
+        return (
+            "Profile (failed)" if profiler.obstacle and profiler.document.analysis.checkable else "Profile (no figures)"
+        )
+    runs = {"all": "", "compared": ", ✓ passing and ✗ failing runs"}.get(sheet.runs, f", {sheet.runs} runs")
+    period = "long run" if sheet.is_long_run else f"until {profiler.property}{runs}"
+    return f"Profile: {period}" + " (unfinished)" * (not profiler.is_complete)

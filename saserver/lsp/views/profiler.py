@@ -1,0 +1,142 @@
+"""The profile of one document. It follows the text, and feeds both the hints and the panel."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from saserver.diagnostics import ModelError
+from saserver.lsp.documents import Document
+from saserver.lsp.prism_documents import PrismDocument
+from saserver.lsp.relocation import moves
+from saserver.lsp.timers import Delay
+from saserver.lsp.views.jobs import profile as jobs
+from saserver.lsp.views.requests import HAS_ERRORS, SECONDS
+from saserver.model.properties import Model
+from saserver.report.profile_sheets import Sheet
+from saserver.workers import Job, Pool, WorkerLost
+
+logger = logging.getLogger(__name__)
+
+PAUSE_SECONDS = 0.5
+
+
+@dataclass(eq=False)
+class Work:
+    subject: Model
+    job: Job[dict[str, Sheet]] | None = None  # while it runs
+    sheets: dict[str, Sheet] = field(default_factory=dict)  # the latest draft, or the result
+    fault: str | None = None
+    is_complete: bool = False
+
+
+class Profiler:
+    def __init__(self, document: Document, pool: Pool, on_change: Callable[[], None]) -> None:
+        self.document, self._pool, self._on_change = document, pool, on_change
+        self.has_hints = False
+        self.property: str | None = None  # None for the long run
+        self.runs = "all"
+        self.sheet: Sheet | None = None  # in the places of the text as it now is
+        self.obstacle: str | None = None  # why there are no figures
+        self.is_running = self.is_complete = False
+        self._subject: Model | None = None
+        self._work: Work | None = None  # It outlasts an edit, since that may be undone.
+        self._revision = 0
+        self._pause = Delay(PAUSE_SECONDS, lambda: self.has_hints and self.start())
+
+    def choose(self, name: str | None, runs: str) -> None:
+        self.property, self.runs = name, runs
+        self._read()
+
+    def follow(self) -> None:
+        """Takes in any change to the document."""
+        if not self.document.is_open:
+            self.cancel()
+        elif self._revision != self.document.revision and (self.has_hints or self.is_running):
+            self._read()
+            self._pause.restart()
+
+    def start(self) -> None:
+        """Does nothing if the figures are there, or on their way."""
+        if not self._subject or self.is_running or self.is_complete:
+            return
+        loop, work = asyncio.get_running_loop(), Work(self._subject)
+
+        def from_thread(callback: Callable[[], None]) -> None:
+            if not loop.is_closed():
+                loop.call_soon_threadsafe(lambda: work.job and callback())
+
+        def take(progress: object) -> None:
+            if isinstance(progress, dict):
+                from_thread(lambda: self._take(work, progress))
+
+        self._work = work
+        work.job = self._pool.submit(jobs.profile, work.subject, SECONDS, timeout=4 * SECONDS, on_progress=take)
+        work.job.add_done_callback(lambda _: from_thread(lambda: self._finish(work)))
+        self._update()
+
+    def cancel(self) -> None:
+        """A draft stays, since it is true of the model as it is."""
+        self._pause.cancel()
+        self._stop()
+        self._update()
+
+    def _stop(self) -> None:
+        if self._work and (job := self._work.job):
+            self._work.job = None
+            job.cancel()
+
+    def _take(self, work: Work, sheets: dict[str, Sheet]) -> None:
+        work.sheets = sheets
+        self._update()
+
+    def _finish(self, work: Work) -> None:
+        assert work.job
+        job, work.job = work.job, None
+        try:
+            work.sheets, work.is_complete = job.result(), True
+        except ModelError as fault:
+            work.fault = fault.diagnostics[0].message
+            if fault.diagnostics[0].code != "limit-exceeded":  # The drafts were of a model that has a mistake.
+                work.sheets = {}
+        except WorkerLost as loss:
+            work.fault = str(loss)
+        except Exception as fault:
+            logger.exception("A profile failed")
+            work.fault = f"The profile failed on a fault in saserver itself ({fault!r}). The server's log has details."
+        self._update()
+
+    def _read(self) -> None:
+        """The subject compares without spans, so comments, layout and other properties make no difference."""
+        self._revision, self._subject = self.document.revision, None
+        if model := self.document.analysis.checkable:
+            chosen = tuple(each for each in model.properties if each.name == self.property)
+            if chosen or not self.property:
+                self._subject = Model(model.network, chosen, is_rounded=model.is_rounded, unit=model.unit)
+        if self._work and self._work.subject != self._subject:
+            self._stop()
+        self._update()
+
+    def _update(self) -> None:
+        subject = self._subject
+        work = self._work if self._work and self._work.subject == subject else None
+        self.is_running, self.is_complete = bool(work and work.job), bool(work and work.is_complete)
+        self.sheet, self.obstacle = None, None if subject else self._cause()
+        if work and subject and work.sheets:
+            sheet = work.sheets.get(self.runs, work.sheets["all"]).moved(moves(work.subject.network, subject.network))
+            self.sheet = replace(sheet, notes=tuple(map(_for_editor, filter(None, (work.fault, *sheet.notes)))))
+        elif work and work.fault:
+            self.obstacle = _for_editor(work.fault)
+        self._on_change()
+
+    def _cause(self) -> str:
+        document = self.document
+        if isinstance(document, PrismDocument) and document.lacks_constants(()):
+            return "The model has open constants. Give them values with the link at the top of the file."
+        if document.analysis.checkable and self.property:
+            return document.obstacle([self.property]) or HAS_ERRORS
+        return HAS_ERRORS
+
+
+def _for_editor(words: str) -> str:
+    return words.replace("`steps`", "`--steps` of `saserver profile`")

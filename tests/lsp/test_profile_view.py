@@ -42,7 +42,10 @@ location jam { set wait; on wait -> there }
 location there
 property prompt: P>0.9 [F<=4 there] with runs = 200
 """
-SLOW = JOURNEY.replace("runs = 200", "runs = 100000000")
+SLOW = (
+    JOURNEY.replace("F<=4", "F").replace("runs = 200", "runs = 100000000").replace("wait -> there", "wait -> lost")
+    + "location lost\n"
+)
 
 
 @pytest.fixture(autouse=True)

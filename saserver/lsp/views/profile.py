@@ -27,13 +27,26 @@ _LONG_RUN = "The long run"
 
 def register(server: Server) -> None:
     profiles = _Profiles(server)
+
     # pygls marks each handler, which a bound method does not allow.
-    for name, command in {PROFILE: profiles.show, CANCEL: profiles.cancel, HIDE: profiles.hide}.items():
-        server.command(name)(lambda *arguments, command=command: command(arguments))
+    @server.command(PROFILE)
+    def show(_: Server, *arguments: object) -> None:
+        profiles.show(arguments)
 
     @server.command(CHOOSE)
-    async def choose(*arguments: object) -> None:
+    async def choose(_: Server, *arguments: object) -> None:
         await profiles.choose(arguments)
+
+    @server.command(CANCEL)
+    def cancel(_: Server, *arguments: object) -> None:
+        for profiler in profiles.named(arguments):
+            profiler.cancel()
+
+    @server.command(HIDE)
+    def hide(_: Server, *arguments: object) -> None:
+        for profiler in profiles.named(arguments):
+            profiler.has_hints = False
+            profiler.cancel()
 
     @server.feature("saserver/profile")
     async def picture(params: Any) -> str:
@@ -62,13 +75,13 @@ class _Profiles:
         profiler, arguments = self._profilers.get(document), [document.uri]
         title, others = "Profile", []
         if profiler and profiler.has_hints:
-            title = _title(profiler)
-            others = [lsp.Command(*(("Cancel", CANCEL) if profiler.is_running else ("Hide", HIDE)), arguments)]
+            title, (verb, name) = _title(profiler), ("Cancel", CANCEL) if profiler.is_running else ("Hide", HIDE)
+            others = [lsp.Command(title=verb, command=name, arguments=arguments)]
         for span, name in _automata(document).items():
             if self._server.has_panel:
                 first = opening(document, title, "profile", subject=name)
             else:
-                first = lsp.Command(title, CHOOSE if others else PROFILE, arguments)
+                first = lsp.Command(title=title, command=CHOOSE if others else PROFILE, arguments=arguments)
             yield from (lsp.CodeLens(document.positions.range(span), command) for command in (first, *others))
 
     def hints(self, params: lsp.InlayHintParams) -> list[lsp.InlayHint]:
@@ -99,15 +112,6 @@ class _Profiles:
         elif period and (runs := await self._ask("Which runs?", list(RUNS))):
             self.show((document.uri, periods[period], runs))
 
-    def cancel(self, arguments: tuple[object, ...]) -> None:
-        for profiler in self._named(arguments):
-            profiler.cancel()
-
-    def hide(self, arguments: tuple[object, ...]) -> None:
-        for profiler in self._named(arguments):
-            profiler.has_hints = False
-            profiler.cancel()
-
     async def picture(self, params: Any) -> str:
         """The hints follow the choice. To cancel the request is to cancel the work."""
         server, runs = self._server, getattr(params, "runs", "all")
@@ -134,6 +138,8 @@ class _Profiles:
             if is_current():
                 profiler.cancel()
             raise
+        if document.is_open:
+            server.refresh(document)
         if not is_current():
             return refusal("The model or the choice has changed.")
         return answer(profiler.sheet) if profiler.sheet else refusal(profiler.obstacle or "Cancelled.")
@@ -149,7 +155,7 @@ class _Profiles:
         profiler.choose(name or None, str(runs))
         return profiler
 
-    def _named(self, arguments: tuple[object, ...]) -> list[Profiler]:
+    def named(self, arguments: tuple[object, ...]) -> list[Profiler]:
         """With no URI, a command is for every document."""
         return [each for document, each in self._profilers.items() if not arguments or document.uri in arguments]
 

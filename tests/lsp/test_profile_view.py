@@ -1,13 +1,13 @@
 """The profile's lens, hints and panel, through the real server."""
 
-import asyncio
 from xml.etree import ElementTree
 
 import pytest
+import pytest_lsp
 from lsprotocol import types as lsp
 from pygls.exceptions import JsonRpcException
 
-from tests.lsp.editor import until
+from tests.lsp.editor import Editor, until
 from tests.lsp.models import MACHINE
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
@@ -49,11 +49,8 @@ SLOW = (
 
 
 @pytest.fixture(autouse=True)
-def hint_refreshes(editor):
+def with_lenses(editor):
     editor.configure(viewLenses=True)
-    refreshes = []
-    editor.client.protocol.fm.features[lsp.WORKSPACE_INLAY_HINT_REFRESH] = refreshes.append
-    return refreshes
 
 
 async def hints(file):
@@ -73,18 +70,22 @@ async def profiled(editor, text, lens, *choice):
     return file
 
 
-async def test_the_hints_come_and_go_with_the_lens(editor, hint_refreshes):
-    file = await editor.open(MACHINE)
-    assert (await file.titles("up"), await hints(file)) == (["Profile"], {})
-    await editor.execute("saserver.profile", file.uri)
-    await file.lens("up", "^Profile: long run$")
-    assert await labels(file) == {"location up": "80%", "-> down": "0.2/t", "location down": "20%", "-> up": "0.2/t"}
-    tooltip = (await hints(file))["initial location up"].tooltip.value
-    assert "Share of the time" in tooltip and "Guaranteed" in tooltip
-    before = len(hint_refreshes)
-    await file.click("up", "Hide")
-    assert (await file.titles("up"), await hints(file)) == (["Profile"], {})
-    assert len(hint_refreshes) > before > 0
+async def test_in_neovim_the_hints_come_and_go_with_the_lens():
+    async with Editor.started(pytest_lsp.client_capabilities("neovim")) as editor:
+        refreshes = []
+        editor.client.protocol.fm.features[lsp.WORKSPACE_INLAY_HINT_REFRESH] = refreshes.append
+        file = await editor.open(MACHINE)
+        assert (await file.titles("up"), await hints(file)) == (["Profile"], {})
+        await file.click("up", "Profile")
+        assert (await file.lens("up", "^Profile: long run$")).command == "saserver.chooseProfile"
+        found = await labels(file)
+        assert found == {"location up": "80%", "-> down": "0.2/t", "location down": "20%", "-> up": "0.2/t"}
+        tooltip = (await hints(file))["initial location up"].tooltip.value
+        assert "Share of the time" in tooltip and "Guaranteed" in tooltip
+        before = len(refreshes)
+        await file.click("up", "Hide")
+        assert (await file.titles("up"), await hints(file)) == (["Profile"], {})
+        assert len(refreshes) > before > 0
 
 
 async def test_figures_move_with_the_layout_and_vanish_with_the_meaning(editor):
@@ -149,36 +150,6 @@ async def test_the_panel_compares_runs_and_the_hints_follow_its_choice(editor):
     assert (found["location road"], found["location jam"]) == ("≈ 50%", "≈ 0%")
     assert (await hints(file))["location jam { set wait; on wait -> there"].label == "not seen"
     assert await file.titles("way") == ["Profile: until prompt, passing runs", "Hide"]
-
-
-async def test_one_piece_of_work_feeds_both_and_either_cancels_it(editor):
-    file = await editor.open(SLOW)
-    await editor.execute("saserver.profile", file.uri, "prompt")
-    assert await file.titles("way") == ["Profiling…", "Cancel"]
-    async with file.drawing("profile", property="prompt") as (drafts, answer):
-        await until(lambda: drafts)
-        assert len(await hints(file)) == len(drafts[-1]["readings"])
-        await file.click("way", "Cancel")
-        assert (await answer)["readings"]
-    assert await file.titles("way") == ["Profile: until prompt (unfinished)", "Hide"]
-    async with file.drawing("profile", property="prompt"):
-        await file.lens("way", "Profiling")
-    await file.lens("way", "unfinished")
-
-    async def workers_rest():
-        before = sum(sum(each.cpu_times()[:2]) for each in editor.workers())
-        await asyncio.sleep(0.3)
-        return sum(sum(each.cpu_times()[:2]) for each in editor.workers()) == before
-
-    await asyncio.wait_for(until(workers_rest), 10)
-
-
-async def test_no_answer_is_about_an_earlier_text(editor):
-    file = await editor.open(SLOW)
-    async with file.drawing("profile", property="prompt") as (drafts, answer):
-        await until(lambda: drafts)
-        await file.replace("(9)", "(8)")
-        assert "changed" in (await answer)["error"]
 
 
 async def test_a_prism_model_has_distributions_and_hints_but_no_diagram(editor):

@@ -86,7 +86,7 @@ class _Profiles:
 
     def hints(self, params: lsp.InlayHintParams) -> list[lsp.InlayHint]:
         document = self._server.documents.get(params.text_document.uri)
-        if not document or not self._hinted.get(document):
+        if not document or document not in self._profilers or not self._profilers[document].has_hints:
             return []
         self._server.refresh(document)
         sheet, kinds = self._hinted[document], self._server.supports("text_document.hover.content_format")

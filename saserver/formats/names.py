@@ -28,6 +28,8 @@ class Names:
 
 
 def _identifier(wanted: str) -> str:
+    if wanted.isascii() and wanted.isidentifier() and len(wanted) <= 200 and not is_reserved(wanted):
+        return wanted
     words = "".join(letter if f"_{letter}".isidentifier() else " " for letter in wanted[:200]).split()
     name = unicodedata.normalize("NFC", "_".join(words))
     if not name.isidentifier():

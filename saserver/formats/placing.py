@@ -9,11 +9,12 @@ from saserver import semantics
 from saserver.diagnostics import NOWHERE, Diagnostic, ModelError, Span
 from saserver.formats.lines import MappedLine, Origin
 from saserver.model.adversaries import UNIFORM
-from saserver.model.expressions import At, Constant, Read
+from saserver.model.automata import Branch, Edge, Update
+from saserver.model.expressions import At, Constant, Operation, Read
 from saserver.model.properties import Property
 from saserver.semantics import Analysis, DeclaredProperty
 
-_PLAIN = frozenset([str, int, bool, Constant])
+_PLAIN = frozenset([str, int, bool, Constant, Read, At])
 
 
 class SourceProperty(NamedTuple):
@@ -92,26 +93,23 @@ def _field_names(kind: type) -> tuple[str, ...] | None:
 
 class _Mover:
     def __init__(self, lines: Sequence[MappedLine]) -> None:
-        self._lines = lines
-        self._spans: dict[Origin, Span] = {}
+        self._spans = _Spans(lines)
         self._done: dict[int, Any] = {}  # Shared formulas must stay shared, so each part is moved once.
-
-    def _origin(self, span: Span) -> Origin:
-        return self._lines[min(span.line, len(self._lines)) - 1].origin
 
     def diagnostic(self, found: Diagnostic) -> Diagnostic:
         if found.span == NOWHERE:
             return replace(found, fixes=())
-        placed = self._origin(found.span).fault(found.code, found.message).diagnostics[0]
+        placed = self._spans.origin(found.span.line).fault(found.code, found.message).diagnostics[0]
         return replace(placed, severity=found.severity, notes=self.moved(found.notes))
 
     def moved(self, part: Any) -> Any:
         kind: Any = type(part)
         if kind is Span:
-            origin = self._origin(part)
-            return self._spans.get(origin) or self._spans.setdefault(origin, origin.span)
+            return self._spans[part.line]
         if kind is tuple:
-            return tuple(map(self.moved, part))
+            return tuple(map(self._edge if part and type(part[0]) is Edge else self.moved, part))
+        if kind is Operation:
+            return self._expression(part)
         if (names := _field_names(kind)) is None:
             return part
         if (done := self._done.get(id(part))) is None:
@@ -121,3 +119,36 @@ class _Mover:
                 values.append(self.moved(value) if value and type(value) not in _PLAIN else value)
             done = self._done[id(part)] = kind(*values)
         return done
+
+    def _edge(self, edge: Edge) -> Edge:
+        """Edges and expressions are nearly all of a model, so they go a quicker way."""
+        spans, expression, branches = self._spans, self._expression, []
+        for it in edge.branches:
+            updates = [Update(each.variable, expression(each.value), spans[each.span.line]) for each in it.updates]
+            spawns = it.spawns and self.moved(it.spawns)
+            branches.append(Branch(expression(it.weight), it.target, (*updates,), it.sets, spans[it.span.line], spawns))
+        rate, guard = edge.rate and expression(edge.rate), expression(edge.guard)
+        return Edge(tuple(branches), edge.clocks, rate, guard, edge.action, edge.listens, spans[edge.span.line])
+
+    def _expression(self, part: Any) -> Any:
+        if type(part) is not Operation:
+            return part if type(part) in _PLAIN else self.moved(part)
+        if (done := self._done.get(id(part))) is None:
+            operands = tuple(map(self._expression, part.operands))
+            done = self._done[id(part)] = Operation(part.operator, operands, self._spans[part.span.line])
+        return done
+
+
+class _Spans(dict[int, Span]):
+    """The span in the original file, by the number of a line."""
+
+    def __init__(self, lines: Sequence[MappedLine]) -> None:
+        self._lines, self._known = lines, dict[Origin, Span]()
+
+    def origin(self, number: int) -> Origin:
+        return self._lines[min(number, len(self._lines)) - 1].origin
+
+    def __missing__(self, number: int) -> Span:
+        origin = self.origin(number)
+        span = self[number] = self._known.get(origin) or self._known.setdefault(origin, origin.span)
+        return span

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from enum import IntEnum
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
@@ -13,7 +12,9 @@ from saserver.model.arithmetic import OPERATORS, Rounded, position
 from saserver.model.expressions import Scalar
 
 
-class Precedence(IntEnum):
+class Precedence:
+    """Plain numbers, since an enumeration's members are slow to look up."""
+
     CASES, OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGNED, ATOM = range(9)
 
 
@@ -22,7 +23,7 @@ class Term(NamedTuple):
     is_bool: bool = False
     value: Scalar | None = None  # if the constants decide it
     constants: frozenset[str] = frozenset()  # the constants that it reads, which `--const` may still change
-    level: Precedence = Precedence.ATOM
+    level: int = Precedence.ATOM
 
     @property
     def settled(self) -> Scalar | None:
@@ -32,7 +33,7 @@ class Term(NamedTuple):
         return self.text if self.level >= level else f"({self.text})"
 
     def called(self, name: str) -> "Term":
-        return self._replace(text=name, level=Precedence.ATOM)
+        return Term(name, self.is_bool, self.value, self.constants)
 
 
 Value: TypeAlias = Term | list["Value"]  # a list is an array
@@ -75,9 +76,10 @@ _LEVELS = {
     "^": Precedence.SIGNED,
 }
 RELATIONS = ("=", "!=", "<", "<=", ">", ">=")
+_INFIX = {**dict.fromkeys(RELATIONS, Precedence.COMPARISON), **{sign: _LEVELS[sign] for sign in "+-*/"}}
 
 
-def _made(text: str, level: Precedence, is_bool: bool, value: Scalar | None, parts: Sequence[Term]) -> Term:
+def _made(text: str, level: int, is_bool: bool, value: Scalar | None, parts: Sequence[Term]) -> Term:
     constants = parts[0].constants
     for part in parts:
         if part.constants:
@@ -87,6 +89,12 @@ def _made(text: str, level: Precedence, is_bool: bool, value: Scalar | None, par
 
 def apply(operator: str, *parts: Term) -> Term:
     """Applies an operator or a function of `arithmetic`. An error is left in the text, since a guard may avoid it."""
+    if len(parts) == 2 and (level := _INFIX.get(operator)):
+        left, right = parts
+        if left.value is None and (level == Precedence.COMPARISON or right.value not in (0, 1)):  # Nothing folds.
+            is_bool = level == Precedence.COMPARISON
+            text = f"{left.at(level + is_bool)} {operator} {right.at(level + 1)}"
+            return Term(text, is_bool, None, left.constants | right.constants, level)
     if operator in ("+", "*"):
         neutral = ZERO if operator == "+" else ONE
         kept = [part for part in parts if part.value is None or part.settled != neutral.value]
@@ -120,17 +128,19 @@ def negation(term: Term) -> Term:
     return apply("!", term)
 
 
-def _junction(sign: str, level: Precedence, decisive: bool, parts: Sequence[Term]) -> Term:
-    if len(parts) == 1 and parts[0].settled is None:
-        return parts[0]
-    if decisive in [part.settled for part in parts if part.value is not None]:
-        return literal(decisive)
-    parts = [part for part in parts if part.value is None or part.constants]
-    if len(parts) < 2:
-        return parts[0] if parts else literal(not decisive)
-    values = {part.value for part in parts}
-    value = decisive if decisive in values else None if None in values else not decisive
-    return _made(sign.join([part.at(level) for part in parts]), level, True, value, parts)
+def _junction(sign: str, level: int, decisive: bool, parts: Sequence[Term]) -> Term:
+    kept, constants = [], TRUE.constants
+    value: bool | None = not decisive
+    for part in parts:
+        if part.value is None or part.constants:
+            kept.append(part)
+            constants = constants | part.constants if part.constants else constants
+            value = decisive if decisive in (value, part.value) else None if part.value is None else value
+        elif part.value == decisive:
+            return literal(decisive)
+    if len(kept) < 2:
+        return kept[0] if kept else literal(not decisive)
+    return Term(sign.join([part.at(level) for part in kept]), True, value, constants, level)
 
 
 def all_of(*parts: Term) -> Term:

@@ -16,6 +16,7 @@ from saserver.semantics.symbols import Instance, Scope, Symbol
 from saserver.semantics.typed import FAILED, Asked, Type, Typed, constant
 from saserver.syntax import Node
 
+_HARMLESS = frozenset(["=", "!=", "<", "<=", ">", ">=", "+", "-", "*", "!"])  # They neither round nor divide.
 _CONVERSIONS = {
     "number": "Write `CONDITION ? 1 : 0` to make it one.",
     "condition": "Compare it with something, as in `n > 0`.",
@@ -136,6 +137,8 @@ class Environment(ABC):
 
     def applied(self, operator: str, parts: list[Typed], result: Type, span: Span) -> Typed:
         """Applies an operator of `arithmetic`, and folds it if its operands are constant."""
+        if type(parts[0].expression) is not Constant and operator in _HARMLESS:
+            return self.operation(operator, parts, result, span)
         values = [part.expression.value for part in parts if isinstance(part.expression, Constant)]
         try:
             if len(values) == len(parts):
@@ -153,12 +156,15 @@ class Environment(ABC):
         return found
 
     def operation(self, operator: str, parts: list[Typed], result: Type, span: Span) -> Typed:
-        if not all(part.type for part in parts):
-            return FAILED
-        depth, size = 1 + max(part.depth for part in parts), 1 + sum(part.size for part in parts)
-        operands: tuple[Expression, ...] = tuple(part.expression for part in parts)
-        whole = Operation(operator, operands, span if self.context.is_file else NOWHERE)
-        return self.within_limits(Typed(whole, result, depth, size, any(part.observes for part in parts)), span)
+        operands, depth, size, observes = [], 0, 1, False
+        for expression, own_type, own_depth, own_size, own_observes in parts:
+            if not own_type:
+                return FAILED
+            operands.append(expression)
+            depth, size, observes = own_depth if own_depth > depth else depth, size + own_size, observes or own_observes
+        whole = Operation(operator, tuple(operands), span if self.context.is_file else NOWHERE)
+        found = Typed(whole, result, depth + 1, size, observes)
+        return found if depth < limits.NESTING and size < MOST_TERMS else self.within_limits(found, span)
 
     def all_of(self, conditions: list[Typed], span: Span) -> Typed:
         if conditions[1:]:

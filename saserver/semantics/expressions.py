@@ -12,6 +12,7 @@ from saserver.diagnostics import ModelError, error
 from saserver.distributions.families import FAMILIES
 from saserver.model import units
 from saserver.model.arithmetic import checked, position
+from saserver.model.expressions import Constant
 from saserver.semantics import pools
 from saserver.semantics.actions import last_action
 from saserver.semantics.references import References
@@ -68,6 +69,8 @@ class Resolver(References):
         return found or self.mismatch(_MISPLACED.get(node.kind, _MEASURE), node.span)
 
     def _number(self, node: Node) -> Typed:
+        if len(node.text) < 10 and node.text.isdigit():
+            return literal(node.text)
         digits, unit = units.split(node.text) if node.text[-1].isalpha() else (node.text, None)
         try:
             found = literal(digits) if len(digits) < 100 else literal.__wrapped__(digits)
@@ -95,9 +98,9 @@ class Resolver(References):
         """Flattens a sum to (a + b + …) - c - d - …, however its signs alternate, and likewise a product."""
         forward, inverse = ("+", "-") if node.kind == "sum" else ("*", "/")
         first, *rest = self._operands(node.children[::2], "number")
-        signs = [operator.text for operator in node.children[1::2]]
-        joined = [first, *(part for sign, part in zip(signs, rest, strict=True) if sign == forward)]
-        taken = [part for sign, part in zip(signs, rest, strict=True) if sign == inverse]
+        joined, taken = [first], rest[:0]
+        for at, part in enumerate(rest):
+            (joined if node.children[2 * at + 1].text == forward else taken).append(part)
         whole = self.applied(forward, joined, "number", node.span) if len(joined) > 1 else first
         return self.applied(inverse, [whole, *taken], "number", node.span) if taken else whole
 
@@ -119,8 +122,9 @@ class Resolver(References):
         if relation.text not in ("=", "!="):
             parts = self._operands((left, right), "number")
         else:
-            first = self.resolve(left)
-            parts = [first, self._operands((right,), first.type)[0] if first.type else self.resolve(right)]
+            parts = first, second = [self.resolve(left), self.resolve(right)]
+            if first.type and second.type != first.type:
+                parts[1] = self.mistyped(right, second, first.type)
         found = self.applied(relation.text, parts, "condition", node.span)
         return self.asker.judged(self, found, node) if self.asker else found
 
@@ -130,11 +134,14 @@ class Resolver(References):
             return FAILED
         decisive, is_decided, parts = node.kind != "conjunction", False, []
         for at, child in enumerate(node.children, 1):
-            (part,) = self.skipped(is_decided)._operands((child,), "condition")
+            resolver = self.skipped() if is_decided else self
+            if (part := resolver.resolve(child)).type != "condition":
+                part = resolver.mistyped(child, part, "condition")
             if node.kind == "implication" and at < len(node.children):
                 part = self.applied("!", [part], "condition", child.span)
-            is_decided |= part.value == decisive
-            if part.value is None:
+            if type(part.expression) is Constant:
+                is_decided |= part.value == decisive
+            else:
                 parts.append(part)
         if is_decided or not parts:
             return constant(decisive == is_decided)

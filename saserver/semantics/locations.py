@@ -1,13 +1,13 @@
 """Reads a location and its edges."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from saserver.diagnostics import Fix, Span
 from saserver.model.arithmetic import show
 from saserver.model.automata import Branch, Edge, Location
-from saserver.model.expressions import FALSE, ONE, TRUE, Expression
+from saserver.model.expressions import FALSE, ONE, TRUE, Constant, Expression
 from saserver.semantics.actions import Indices, action_name, offered, subscripted
 from saserver.semantics.context import Passer
 from saserver.semantics.expressions import Resolver
@@ -17,6 +17,8 @@ from saserver.semantics.typed import Typed, constant
 from saserver.semantics.updates import with_effects
 from saserver.syntax import Node
 from saserver.syntax.edits import statement_after
+
+_CERTAIN = constant(1)
 
 
 def read_location(resolver: Resolver, location: Symbol) -> Location:
@@ -64,7 +66,9 @@ def _own(resolver: Resolver, name: Node, kind: str, within: Symbol) -> Symbol | 
     return None
 
 
-def _clocks(resolver: Resolver, names: Iterable[Node], location: Symbol) -> tuple[int, ...]:
+def _clocks(resolver: Resolver, names: Sequence[Node], location: Symbol) -> tuple[int, ...]:
+    if not names:
+        return ()
     found = [_own(resolver, name, "clock", location) for name in names]
     if None in found:
         resolver.instance.scope.lost_clocks = True
@@ -80,6 +84,10 @@ def _edges(resolver: Resolver, location: Symbol, node: Node) -> Iterator[Edge]:
         return
     name, *subscripts = action.children
     known = context.actions.setdefault(name.text, {})
+    if not subscripts:
+        yield _edge(resolver, location, node, name.text)
+        known[name.text] = ()
+        return
     for inner, indices in subscripted(resolver, name, subscripts, node):
         fixed = tuple(index for index in indices or () if isinstance(index, int))
         edge = _edge(inner, location, node, action_name(name.text, fixed))
@@ -110,14 +118,18 @@ def _passing(resolver: Resolver, location: Symbol, name: str, indices: Indices, 
 
 
 def _edge(resolver: Resolver, location: Symbol, node: Node, action: str | None) -> Edge:
-    condition = node.child("guard")
-    guard = resolver.local(condition.children[0], "condition").expression if condition else TRUE
-    resolver = resolver.skipped(guard == FALSE)
-    clocks = _clocks(resolver, node.child("clocks").children, location)
-    rate = _rate(resolver, node) if node.child("rate") else None
-    return Edge(
-        _branches(resolver, location, node), clocks, rate, guard, action, bool(node.child("listens")), node.span
-    )
+    parts = {child.kind: child for child in node.children}
+    guard: Expression = TRUE
+    if "guard" in parts:
+        guard = resolver.local(parts["guard"].children[0], "condition").expression
+        resolver = resolver.skipped(type(guard) is Constant and guard == FALSE)
+    clocks = _clocks(resolver, parts["clocks"].children, location) if "clocks" in parts else ()
+    rate = _rate(resolver, node) if "rate" in parts else None
+    if destination := parts.get("destination"):
+        branches = tuple(_branch(resolver, location, _CERTAIN, node, destination, destination.span))
+    else:
+        branches = _branches(resolver, location, node)
+    return Edge(branches, clocks, rate, guard, action, "listens" in parts, node.span)
 
 
 def _rate(resolver: Resolver, edge: Node) -> Expression:
@@ -138,8 +150,6 @@ def weight(resolver: Resolver, node: Node, found: Typed) -> Typed:
 
 
 def _branches(resolver: Resolver, location: Symbol, edge: Node) -> tuple[Branch, ...]:
-    if destination := edge.child("destination"):
-        return tuple(_branch(resolver, location, constant(1), edge, destination, destination.span))
     nodes = edge.child("branches").children
     weights = [weight(resolver, node.children[0], resolver.local(node.children[0], "number")) for node in nodes]
     values = [each.value for each in weights if each.value is not None]

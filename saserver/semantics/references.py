@@ -31,10 +31,19 @@ class References(Environment):
             if symbol:
                 symbols.uses[node.span] = symbol
             return value
+        is_plain = not subscripts and not self.pools
+        if is_plain and (known := self.instance.resolved.get(node.text)):
+            symbols.uses[node.span] = known[0]
+            return known[1]
         if not self.visible(node.text) and (undeclared := self._undeclared(node)):
             return undeclared
-        found = self._owner(node)
-        return self.read(*found, node, self._indices(node, subscripts)) if found else FAILED
+        if not (found := self._owner(node)):
+            return FAILED
+        value = self.read(*found, node, self._indices(node, subscripts))
+        # Once the variables have their places, such a name means the same wherever this automaton has it.
+        if is_plain and value.type and found[0].kind in ("variable", "constant") and self.context.variables:
+            self.instance.resolved[node.text] = found[0], value
+        return value
 
     def _undeclared(self, node: Node) -> Typed | None:
         """Resolves a name that no automaton declares."""
@@ -79,6 +88,10 @@ class References(Environment):
 
     def variables(self, node: Node) -> tuple[Symbol, list[Choice]] | None:
         """Resolves the target of an update to the variables that it can name."""
+        is_plain = node.kind == "name" and not self.pools and node.text not in self.bound
+        if is_plain and (known := self.instance.resolved.get(node.text)) and type(known[1].expression) is Read:
+            self.context.symbols.uses[node.span] = known[0]
+            return known[0], [([], known[1].expression.variable)]
         head, subscripts = indexed(node)
         if not (found := self._reference(head, "An update")):
             return None

@@ -28,14 +28,13 @@ class Symbol:
     locations: list[int] = field(default_factory=list)  # where a label holds
     shape: Node = ABSENT  # the ranges of an array
     is_broken: bool = field(init=False)
+    type: Type = field(init=False)  # of a variable
+    is_real: bool = field(init=False)
 
     def __post_init__(self) -> None:
-        self.is_broken = bool(self.statement.child("broken"))
-
-    @property
-    def type(self) -> Type:
-        """The type of a variable."""
-        return "condition" if self.statement.child("bool") else "number"
+        kinds = [child.kind for child in self.statement.children]
+        self.is_broken, self.is_real = "broken" in kinds, "real" in kinds
+        self.type = "condition" if "bool" in kinds else "number"
 
 
 @dataclass(eq=False)
@@ -81,6 +80,8 @@ class Instance:
     cells: dict[Symbol, Any] = field(default_factory=dict)  # each variable's index, or a table of them; None if unknown
     tables: dict[Symbol, Any] = field(default_factory=dict)  # the values of its constant arrays
     values: dict[Symbol, Typed] = field(default_factory=dict)  # of its constants and formulas
+    # The unqualified names of plain variables and constants that it has resolved so far.
+    resolved: dict[str, tuple[Symbol, Typed]] = field(default_factory=dict)
 
     def qualified(self, symbol: Symbol) -> str:
         return f"{self.name}.{symbol.name}" if self.name else symbol.name
@@ -212,4 +213,6 @@ class Symbols:
             self.doubtful_actions.update(each.text for each in broken.children)
         elif name := edge.child("action").child("name"):
             actions = self.globals["action"]
-            self.uses[name.span] = actions.setdefault(name.text, Symbol("action", name.text, name.span, edge))
+            if name.text not in actions:
+                actions[name.text] = Symbol("action", name.text, name.span, edge)
+            self.uses[name.span] = actions[name.text]

@@ -34,8 +34,8 @@ class _Write(NamedTuple):
 
 def with_effects(resolver: Resolver, branch: Branch, share: Typed, effects: Node, edge: Node) -> list[Branch]:
     """Returns the branch with its updates and spawns, or several that together do the same."""
-    writes = [_write(resolver, node) for node in effects.all("update")]
-    spawns = [_spawn(resolver, node) for node in effects.all("spawn")]
+    writes = [_write(resolver, node) for node in effects.children if node.kind == "update"]
+    spawns = [_spawn(resolver, node) for node in effects.all("spawn")] if len(writes) < len(effects.children) else []
     if resolver.is_skipped:
         return [branch]
     if None in writes or None in spawns:
@@ -43,7 +43,7 @@ def with_effects(resolver: Resolver, branch: Branch, share: Typed, effects: Node
         known = (Update(it.targets[0][1], it.value.expression, it.span) for it in writes if it and it.is_fixed)
         return [replace(branch, updates=(*known, Update(0, FAILED.expression, effects.span)))]
     sound = _require_agreement(resolver, filter(None, writes))
-    fixed = tuple(Update(it.targets[0][1], it.value.expression, it.span) for it in sound if it.is_fixed)
+    fixed = tuple([Update(it.targets[0][1], it.value.expression, it.span) for it in sound if it.is_fixed])
     branch = Branch(branch.weight, branch.target, fixed, branch.sets, branch.span, tuple(filter(None, spawns)))
     if len(fixed) == len(sound):
         return [branch]
@@ -63,8 +63,7 @@ def _write(resolver: Resolver, node: Node) -> _Write | None:
         remedy = "Sample it afresh with `set`." if symbol.kind == "clock" else "Declare one with `var`."
         resolver.mismatch(f"{message} {remedy}", target.span)
     elif symbol and not symbol.is_broken:
-        is_real = bool(symbol.statement.child("real"))
-        value = (replace(resolver, knows_now=True) if is_real else resolver).local(source, symbol.type)
+        value = (replace(resolver, knows_now=True) if symbol.is_real else resolver).local(source, symbol.type)
         require_fit(resolver, symbol, value, node.span)
         return _Write(symbol, targets, value, node.span) if targets else None
     replace(resolver, knows_now=True).resolve(source)
@@ -75,7 +74,7 @@ def require_fit(resolver: Resolver, symbol: Symbol, found: Typed, span: Span) ->
     """Reports a constant that no variable of this type can hold."""
     if (value := found.value) is None:
         return True
-    if symbol.statement.child("real"):
+    if symbol.is_real:
         if -sys.float_info.max <= value <= sys.float_info.max:
             return True
         message = f"{quoted(symbol.name)} holds a finite float, but this is {show(value)}. Keep it below 1e308."
@@ -83,12 +82,13 @@ def require_fit(resolver: Resolver, symbol: Symbol, found: Typed, span: Span) ->
     elif value.denominator != 1:
         message = f"{quoted(symbol.name)} holds whole numbers, but this is {show(value)}."
         resolver.fault("out-of-range", f"{message} Round it with `floor` or `ceil`.", span)
-    return value.denominator == 1 and not symbol.statement.child("real")
+    return value.denominator == 1 and not symbol.is_real
 
 
 def _require_agreement(resolver: Resolver, writes: Iterable[_Write]) -> list[_Write]:
     """Reports a second write to a variable. An element may be written twice, if the values can agree."""
-    kept, written = [], dict[int, _Write]()
+    kept: list[_Write] = []
+    written: dict[int, _Write] = {}
     for write in writes:
         other = written.setdefault(write.targets[0][1], write) if write.is_fixed else write
         if other is not write and not write.symbol.shape:

@@ -111,9 +111,10 @@ class _BlockParser:
         text = self._source.text[chunk.start : chunk.end]
         line, column = self._source.position(chunk.start)
         whole = text + "}" if chunk.role == "header" else text
-        found = parse_statement(start, whole, self._has_unit)
-        is_broken = isinstance(found, Diagnostic)
-        if isinstance(found, Diagnostic):
+        found = parse_statement(start, whole, self._has_unit, line, column)
+        if isinstance(found, Node):
+            node = found
+        else:
             if halves := self._halves(start, chunk, line, found):
                 return [node for half in halves for node in self._statement(start, half)]
             missing = None if self._has_unit else _missing_unit(start, whole)
@@ -121,12 +122,11 @@ class _BlockParser:
             if missing:
                 mistake = replace(mistake, fixes=(unit_line(self._source, missing[1]),))
             self._mistakes += [] if self._stopped else [mistake]
-            found = salvaged(start, text)
-        node = moved(found, line - 1, column - 1)
+            node = moved(salvaged(start, text), line - 1, column - 1)
         if chunk.role == "header":
             return [self._with_body(node, chunk, start)]
         if node.kind == "location" and self._next and self._first_word(self._next) in (*BEHAVIOURS, "->"):
-            if not is_broken:
+            if node is found:
                 self._report("Expected `{` after this, since a location's statements follow.", chunk)
             self._unclosed += 1
             return [self._with_body(node, chunk, start, is_open=False)]

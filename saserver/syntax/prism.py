@@ -4,17 +4,17 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import pairwise
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
-from lark import Lark, UnexpectedToken
+from lark import Lark
 
 from saserver import limits
 from saserver.diagnostics import ModelError, Span, error
-from saserver.syntax.driver import Driver
+from saserver.syntax.driver import Unexpected, parsed
 from saserver.syntax.grammar import parser
 from saserver.syntax.messages import listed, shortened
 from saserver.syntax.source import with_plain_line_ends
-from saserver.syntax.tokens import Token
+from saserver.syntax.tokens import Token, scanner
 from saserver.syntax.tree import Node, end_of, joined
 
 FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "mod", "log")
@@ -87,24 +87,24 @@ def _scanner() -> re.Pattern[str]:
         "symbol": "|".join(map(re.escape, symbols)),
         "stray": r"[^\s\ufeff]",
     }
-    return re.compile("|".join(f"(?P<{kind}>{regex})" for kind, regex in groups.items()))
+    return scanner(groups)
 
 
 def scan(text: str, first_line: int = 1) -> tuple[list[Token], dict[int, str]]:
     """Returns the tokens, and the comment of each line that has one."""
-    keywords, types = _keywords(), _terminals()
-    tokens, comments, line, before_line = [], {}, first_line, -1
+    keywords, types, new = _keywords(), _terminals(), tuple.__new__  # This is twice as quick as Token(…).
+    tokens, comments, line, before_line = list[Token](), {}, first_line, -1
     for match in _scanner().finditer(with_plain_line_ends(text)):
-        group, written = match.lastgroup or "", match[0]
-        if group == "line":
-            line, before_line = line + 1, match.start()
-        elif group == "comment":
+        kind: Any = match.lastgroup
+        written, end = match[kind], match.end() - before_line
+        if kind == "line":
+            line, before_line = line + 1, match.end() - 1
+        elif kind == "comment":
             comments[line] = written[2:].rstrip()
         else:
-            kind = written if written in keywords else "=?" if group == "query" else group
-            column = match.start() - before_line
-            span = Span(line, column, line, column + len(written))
-            tokens.append(Token(kind, written, span, written, types.get(kind, "")))
+            kind = written if written in keywords else "=?" if kind == "query" else kind
+            span = new(Span, (line, end - len(written), line, end))
+            tokens.append(new(Token, (kind, written, span, written, types.get(kind, ""))))
     return tokens, comments
 
 
@@ -133,10 +133,10 @@ def parse_properties(tokens: list[Token]) -> list[Entry]:
         title = part[0] if [each.kind for each in part[:2]] == ["string", ":"] else None
         ending = [] if part[-1].kind == ";" else [Token(";", "", part[-1].span, ";", _terminals()[";"])]
         try:
-            parsed: Node | ModelError = _parsed("entry", part + ending)
+            found: Node | ModelError = _parsed("entry", part + ending)
         except ModelError as fault:
-            parsed = fault
-        entries.append(Entry(span, title, part[0].kind not in _DECLARING, parsed))
+            found = fault
+        entries.append(Entry(span, title, part[0].kind not in _DECLARING, found))
     return entries
 
 
@@ -195,13 +195,11 @@ def _split(tokens: list[Token]) -> Iterator[list[Token]]:
 
 def _parsed(start: str, tokens: list[Token]) -> Node:
     tokens = [*tokens, Token("end", "", end_of(tokens[-1].span), "", "$END")]
-    feed = Driver(_parser(), start).feed
-    for at, token in enumerate(tokens):
-        try:
-            node = feed(token)
-        except UnexpectedToken:
-            raise _unsupported(start, tokens, at) or _unexpected(start, tokens, at) from None
-    return cast(Node, node)
+    try:
+        return parsed(_parser(), start, tokens)
+    except Unexpected as mistake:
+        at = next(at for at, token in enumerate(tokens) if token is mistake.token)
+        raise _unsupported(start, tokens, at) or _unexpected(start, tokens, at) from None
 
 
 def refusal(what: str, span: Span, remedy: str = "") -> ModelError:

@@ -4,10 +4,13 @@ import codecs
 import re
 from bisect import bisect_right
 from collections.abc import Iterable
+from itertools import accumulate, repeat
+from operator import add
 
 from saserver.diagnostics import Edit, Span
 
 _LINE_END = re.compile(r"\r\n?|\n")
+_LONE_RETURN = re.compile(r"\r(?!\n)")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -34,7 +37,8 @@ class Source:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self._starts = [0, *(end.end() for end in _LINE_END.finditer(text))]
+        lines = _LONE_RETURN.sub("\n", text).split("\n")[:-1]
+        self._starts = list(accumulate(map(add, map(len, lines), repeat(1)), initial=0))
 
     @property
     def line_end(self) -> str:
@@ -46,7 +50,9 @@ class Source:
         return line, offset - self._starts[line - 1] + 1
 
     def span(self, start: int, end: int) -> Span:
-        return Span(*self.position(start), *self.position(end))
+        starts = self._starts
+        first, last = bisect_right(starts, start), bisect_right(starts, end)
+        return Span(first, start - starts[first - 1] + 1, last, end - starts[last - 1] + 1)
 
     def line(self, number: int) -> str:
         """Returns a line without its line end, or "" if there is no such line."""

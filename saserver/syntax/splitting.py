@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 from saserver.syntax.tokens import BEHAVIOURS, DANGLING, LEADING, MEMBERS, POLICIES, TOP_LEVEL, pattern, spellings
 
 HEADERS = ("initial", "location", "automaton", "adversary", "reward")
-_MARK = re.compile(r"[(){}\[\];]|\n\s*|\Z")
+# Brackets that close on their line and hold no others change nothing, so they are skipped with the words.
+_MARK = re.compile(r"((?:[^(){}\[\];\n]++|[(\[][^(){}\[\];\n]*+[)\]])*+)(?:([(){}\[\];])|(\n)\s*|\Z)")
 _BEFORE_INNER_BRACE = re.compile(r"(->|→|\bchoose|\bR(min|max)?)\Z")
-_TRUNCATION = re.compile(r"on\s*\[")
 _CLOCK, _SPEED = re.compile(r"clock\b"), re.compile(r"speed\b")
 _UNIT = re.compile(r"unit[ \t]+\w")
 
@@ -49,13 +49,18 @@ def declares_unit(code: str) -> bool:
 
 
 def _goes_on(code: str, start: int, tail: str, next_line: int, in_brackets: bool) -> bool:
-    if _SPEED.match(code, next_line) and _CLOCK.match(code, start):
+    leading, keyword, dangling = _continuations()
+    if leading.match(code, next_line) or (_CLOCK.match(code, start) and _SPEED.match(code, next_line)):
         return True
-    if _any_of(LEADING, r"(?![ \t]*->)").match(code, next_line) or _TRUNCATION.match(code, next_line):
-        return True
-    if _any_of(MEMBERS + TOP_LEVEL + BEHAVIOURS + POLICIES).match(code, next_line):
+    if keyword.match(code, next_line):
         return False  # A half-typed statement must not absorb the next one.
-    return in_brackets or bool(_any_of(DANGLING, r"\Z").search(tail))
+    return in_brackets or bool(dangling.search(tail))
+
+
+@cache
+def _continuations() -> tuple[re.Pattern[str], ...]:
+    leading = re.compile(_any_of(LEADING, r"(?![ \t]*->)").pattern + r"|on\s*\[")
+    return leading, _any_of(MEMBERS + TOP_LEVEL + BEHAVIOURS + POLICIES), _any_of(DANGLING, r"\Z")
 
 
 def chunks(code: str) -> Iterator[Chunk]:
@@ -64,8 +69,7 @@ def chunks(code: str) -> Iterator[Chunk]:
     brackets = braces = done = 0
     tail = ""
     for mark in _MARK.finditer(code):
-        symbol, at = mark[0][:1], mark.start()
-        between = code[done:at]
+        between, symbol, at = mark[1], mark[2] or mark[3] or "", mark.end(1)
         if words := between.strip():
             end, tail = done + len(between.rstrip()), words[-8:]
             start = end - len(words) if start < 0 else start

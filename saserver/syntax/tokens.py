@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from saserver.diagnostics import Span
 from saserver.model.units import SUFFIX
@@ -54,36 +54,57 @@ def pattern(terminal: str) -> str:
     return str(parser().get_terminal(terminal).pattern.value)
 
 
+def scanner(groups: Mapping[str, str]) -> re.Pattern[str]:
+    """A match's last group is the token. It takes a space before it along, which spares a failed search there."""
+    return re.compile(f" ?+(?:{'|'.join(f'(?P<{kind}>{regex})' for kind, regex in groups.items())})")
+
+
 @cache
 def _scanner(has_unit: bool) -> re.Pattern[str]:
     symbols = sorted((text for text in spellings() if not text.isidentifier()), key=len, reverse=True)
     groups = {
-        "line": r"\n",
-        **{kind: pattern(kind.upper()) for kind in ("name", "number", "string", "comment")},
+        "name": pattern("NAME"),
+        "number": pattern("NUMBER") + rf"(?:(?:{SUFFIX})(?!\w))?" * has_unit,
+        "string": pattern("STRING"),
+        "comment": pattern("COMMENT"),
         "query": r"=[ \t]*\?",
         "symbol": "|".join(map(re.escape, symbols)),
         "stray": r'"[^\n]*|[^\s\ufeff]',
+        "line": r"\n",
     }
-    if has_unit:
-        groups["number"] += rf"(?:(?:{SUFFIX})(?!\w))?"
-    return re.compile("|".join(f"(?P<{kind}>{regex})" for kind, regex in groups.items()))
+    return scanner(groups)
 
 
-def tokens(text: str, has_unit: bool = False) -> Iterator[Token]:
-    """The tokens of a text whose lines end in LF, comments included. In a file with `unit`, `5ms` is one number."""
-    known, types = spellings(), terminals()
-    line, before_line = 1, -1
+@cache
+def _plain() -> dict[str, tuple[str, str, str]]:
+    """The kind, the value and the type of every keyword and symbol."""
+    return {text: (kind, kind, terminals()[kind]) for text, kind in spellings().items()}
+
+
+def tokens(text: str, has_unit: bool = False, line: int = 1, column: int = 1) -> Iterator[Token]:
+    """The tokens of a text whose lines end in LF, comments included. In a file with `unit`, `5ms` is one number.
+
+    The text starts at this line and column.
+    """
+    plain, types, before_line, new = _plain(), terminals(), -column, tuple.__new__
     for match in _scanner(has_unit).finditer(text):
-        group, written = match.lastgroup or "", match[0]
-        if group == "line":
-            line, before_line = line + 1, match.start()
+        kind: Any = match.lastgroup
+        written, end = match[kind], match.end() - before_line
+        if written in plain:
+            kind, value, terminal = plain[written]
+        elif kind == "name" and written.isascii():
+            value, terminal = written, "NAME"
+        elif kind == "line":
+            line, before_line = line + 1, match.end() - 1
             continue
-        kind = "=?" if group == "query" else known.get(written, group)
-        value = written if kind == group else kind
-        if kind == "name" and not written.isascii():
+        elif kind == "query":
+            kind, value, terminal = plain["=?"]
+        elif kind == "name":
             value = unicodedata.normalize("NFC", written)
-        column = match.start() - before_line
-        yield Token(kind, written, Span(line, column, line, column + len(written)), value, types.get(kind, ""))
+            terminal = "NAME" if value.isidentifier() else ""
+        else:
+            value, terminal = written, types.get(kind, "")
+        yield new(Token, (kind, written, new(Span, (line, end - len(written), line, end)), value, terminal))
 
 
 def without_comments(text: str) -> str:

@@ -16,9 +16,6 @@ class Node:
     children: tuple["Node", ...] = ()
     depth: int = 0
 
-    def __bool__(self) -> bool:
-        return self is not ABSENT
-
     def child(self, kind: str) -> "Node":
         """The first child of this kind, or ABSENT."""
         for child in self.children:
@@ -48,7 +45,12 @@ class Node:
         return Node(self.kind, joined(children[0].span, children[-1].span), self.text, children, self.depth)
 
 
-ABSENT = Node("absent", NOWHERE)
+class _Absent(Node):
+    def __bool__(self) -> bool:
+        return False
+
+
+ABSENT: Node = _Absent("absent", NOWHERE)
 
 
 def joined(first: Span, last: Span) -> Span:
@@ -68,21 +70,23 @@ def touches(span: Span, line: int, column: int) -> bool:
     return (span.line, span.column) <= (line, column) <= (span.end_line, span.end_column)
 
 
-def moved_span(span: Span, lines: int, columns: int) -> Span:
-    """Converts a span that counts from its statement's start into a span in the file."""
+def moved_span(span: Span, lines: int, columns: int, first: int = 1) -> Span:
+    """Moves a span within a statement that starts on the line `first`. Only there do the columns change."""
     line, column, end_line, end_column = span
-    return Span(line + lines, column + columns * (line == 1), end_line + lines, end_column + columns * (end_line == 1))
+    return Span(
+        line + lines, column + columns * (line == first), end_line + lines, end_column + columns * (end_line == first)
+    )
 
 
-def moved(root: Node, lines: int, columns: int) -> Node:
-    new = tuple.__new__  # This is twice as quick as Span(…), and each keystroke moves every node.
+def moved(root: Node, lines: int, columns: int, first: int = 1) -> Node:
+    new, target = tuple.__new__, first + lines  # This is twice as quick as Span(…), and a new line moves many nodes.
 
     def move(node: Node) -> Node:
         _, column, end_line, end_column = span = node.span
-        if end_line == 1:
-            span = new(Span, (1 + lines, column + columns, 1 + lines, end_column + columns))
+        if end_line == first:
+            span = new(Span, (target, column + columns, target, end_column + columns))
         else:
-            span = moved_span(span, lines, columns)
+            span = moved_span(span, lines, columns, first)
         return Node(node.kind, span, node.text, node.children and tuple(map(move, node.children)), node.depth)
 
     return move(root)

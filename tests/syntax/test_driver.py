@@ -1,8 +1,9 @@
 import random
 
-from lark import UnexpectedToken
+from lark import Tree, UnexpectedToken
 
-from saserver.syntax.driver import Driver
+from saserver.syntax import parse
+from saserver.syntax.driver import Unexpected, parsed
 from saserver.syntax.grammar import parser
 from saserver.syntax.statements import separated
 
@@ -13,13 +14,28 @@ STATEMENTS = [
 ]
 
 
-def outcome(feed, tokens):
-    """The tree's nodes, or the place of the first token that is refused."""
-    for at, token in enumerate(tokens):
+def by_lark(start, tokens):
+    """The tree's nodes, or the first token that is refused."""
+    state = parser().parse_interactive(start=start).parser_state
+    for token in tokens:
         try:
-            tree = feed(token)
+            tree = state.feed_token(token, token.type == "$END")
         except UnexpectedToken:
-            return at
+            return token
+    found = []
+    for node in tree.iter_subtrees_topdown():
+        first, *_, last = [*node.scan_values(lambda _: True)] * 2
+        own = [part.value for part in node.children if not isinstance(part, Tree)]
+        span = (*first.span[:2], *last.span[2:])
+        found.append((node.data, span, own[0] if own else "", len(node.children) - len(own)))
+    return found
+
+
+def by_us(start, tokens):
+    try:
+        tree = parsed(parser(), start, tokens)
+    except Unexpected as mistake:
+        return mistake.token
     return [(node.kind, node.span, node.text, len(node.children)) for node in tree.walk()]
 
 
@@ -30,7 +46,19 @@ def test_it_builds_and_refuses_what_larks_own_loop_does():
         for trial in range(60):
             tokens, at = list(whole), rng.randrange(len(whole) - 1)
             tokens[at : at + bool(trial)] = rng.sample(whole[:-1], trial % 2)
-            state = parser().parse_interactive(start=start).parser_state
-            expected = outcome(lambda token, state=state: state.feed_token(token, token.type == "$END"), tokens)
-            assert outcome(Driver(parser(), start).feed, tokens) == expected
+            expected = by_lark(start, tokens)
+            assert by_us(start, tokens) == expected
             assert trial or isinstance(expected, list)
+
+
+def test_a_statement_that_was_parsed_elsewhere_gets_its_new_place():
+    statement = "const moving = (first +\n   second)"
+    for lines, columns in ((0, 0), (3, 5), (3, 5), (1, 2), (0, 0)):
+        tree = parse("\n" * lines + " " * columns + statement)
+        names = [node for node in tree.declarations[0].walk() if node.kind in ("declared", "name")]
+        assert [node.span[:2] for node in names] == [
+            (lines + 1, columns + 7),
+            (lines + 1, columns + 17),
+            (lines + 2, 4),
+        ]
+        assert tree.source[tree.declarations[0].span] == statement

@@ -5,8 +5,8 @@ The standard library's reader keeps no places, and recurses on the deep trees in
 
 import json
 import re
-from collections.abc import Collection, Iterator
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, cast
 
 from saserver.diagnostics import ModelError, Span, error
 from saserver.semantics.report import quoted
@@ -16,9 +16,11 @@ UPPER_END = "x-upper-end-of"  # It marks the `max` that is exported beside a `mi
 
 _STRING = r'"(?:[^"\\\x00-\x1f]++|\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})*+"'
 _NUMBER = r"-?(?:0|[1-9][0-9]*+)(?:\.[0-9]++)?(?:[eE][+-]?[0-9]++)?"
-# One match is a closing bracket or a value, with the comma and the name before it.
+_PLAIN = r'"([^"\\\x00-\x1f]*+)"'  # a string without escapes
+# One match is a closing bracket or a value, with the comma and the name before it. The last choice matches anything.
 _ENTRY = re.compile(
-    rf"\s*+(,\s*+)?+(?:({_STRING})\s*+:\s*+)?+(?:({_STRING})|([{{\[])|([}}\]])|({_NUMBER})|(true|false|null))"
+    rf"\s*+(?:([}}\]])|(,\s*+)?+(?:(?:{_PLAIN}|({_STRING}))\s*+:\s*+)?+"
+    rf"(?:{_PLAIN}|([{{\[])|({_NUMBER})|({_STRING}|true|false|null))|)"
 )
 _KEY = re.compile(rf"\s*+({_STRING})\s*+:")
 _MARK = re.compile(r"\s*+(.?)", re.DOTALL)
@@ -33,10 +35,15 @@ class Numeral(str):
 class Json:
     """A JSON value, whose items and members are `Json` too. Reading it as the wrong type raises `invalid-jani`."""
 
-    __slots__ = ("end", "key", "parent", "source", "start", "value")
+    __slots__ = ("end", "key", "operator", "parent", "source", "start", "value")
 
-    def __init__(self, value: Any, parent: "Json | None", key: str | int, source: Source, start: int, end: int) -> None:
-        self.value, self.parent, self.key, self.source, self.start, self.end = value, parent, key, source, start, end
+    value: Any
+    operator: str | None  # an object's `op`, if that is a string
+    parent: "Json | None"
+    key: str | int
+    source: Source
+    start: int
+    end: int
 
     @property
     def extent(self) -> Span:
@@ -82,8 +89,9 @@ class Json:
         return self.value if type(self.value) is str else str(self._as(str, "a string"))
 
     @property
-    def items(self) -> list["Json"]:
-        return list(self._as(list, "a list"))
+    def items(self) -> Sequence["Json"]:
+        items: list[Json] = self.value if type(self.value) is list else self._as(list, "a list")
+        return items
 
     def get(self, key: str) -> "Json | None":
         members: dict[str, Json] = self.value if type(self.value) is dict else self._as(dict, "an object")
@@ -97,10 +105,10 @@ class Json:
             raise self.invalid(f"This object needs the member `{key}`. Add it.") from None
         return found
 
-    def each(self, key: str) -> list["Json"]:
+    def each(self, key: str) -> Sequence["Json"]:
         """The items of a list that may be absent."""
         found = self.get(key)
-        return found.items if found else []
+        return found.items if found else ()
 
     def flag(self, key: str) -> bool:
         found = self.get(key)
@@ -108,15 +116,15 @@ class Json:
 
     def only(self, *keys: str) -> None:
         """Refuses any member but `keys`, so that a misspelt `guard` is not taken for an absent one."""
-        for key, member in self._as(dict, "an object").items():
+        for key in self.value if type(self.value) is dict else self._as(dict, "an object"):
             if key not in keys and key != "comment" and not key.startswith("x-"):
-                raise member.invalid(f"JANI has no member {quoted(key)} here. Use one of: {', '.join(keys)}.")
+                raise self[key].invalid(f"JANI has no member {quoted(key)} here. Use one of: {', '.join(keys)}.")
 
     def one_of(self, known: Collection[str], kind: str) -> str:
-        if self.text not in known:
+        if (text := self.text) not in known:
             remedy = f"Use one of: {', '.join(quoted(each) for each in list(known)[:12])}." if known else "Declare it."
-            raise self.invalid(f"There is no {kind} {quoted(self.text)}. {remedy}")
-        return self.text
+            raise self.invalid(f"There is no {kind} {quoted(text)}. {remedy}")
+        return text
 
     def named(self, key: str) -> dict[str, "Json"]:
         """A list of declarations, by their names."""
@@ -125,11 +133,6 @@ class Json:
             if found.setdefault(item["name"].text, item) is not item:
                 raise item["name"].invalid(f"{quoted(item['name'].text)} is declared twice. Rename one of them.")
         return found
-
-    @property
-    def operator(self) -> str | None:
-        found: Json | None = self.value.get("op") if type(self.value) is dict else None
-        return found.text if found else None
 
     def walk(self) -> Iterator["Json"]:
         pending = [self]
@@ -145,40 +148,50 @@ class Json:
 
 
 def parse(text: str) -> Json:
-    source, at = Source(text), int(text.startswith("\ufeff"))
-    parent: Json | None = None
+    source, new = Source(text), object.__new__
+    parent: Any = None
     members: Any = []
-    while entry := _ENTRY.match(text, at):
-        comma, name, string, opener, closer, number, word = entry.groups()
+    key: Any
+    for entry in _ENTRY.finditer(text, text.startswith("\ufeff")):
+        closer, comma, key, escaped, string, opener, number, other = entry.groups()
         if closer:
-            if comma or name or not parent or (closer == "}") != (type(members) is dict):
+            if not parent or (closer == "}") != (type(members) is dict):
                 break
             node, parent = parent, parent.parent
-            node.end = at = entry.end()
-            members = parent and parent.value
+            node.end, members = entry.end(), parent and parent.value
         else:
-            if (not comma) != (not members) or (not name) != (type(members) is list):
+            key = _string(escaped) if escaped else key
+            if (not comma) != (not members) or (key is None) != (type(members) is list):
                 break
-            value: Any
-            if string:
-                value = _string(string)
+            node = new(Json)
+            node.parent, node.source, node.operator, node.end = parent, source, None, (end := entry.end())
+            if string is not None:
+                node.value, node.start = string, end - len(string) - 2
             elif opener:
-                value = {} if opener == "{" else []
+                node.value, node.start = {} if opener == "{" else [], end - 1
+            elif number:
+                node.value, node.start = Numeral(number), end - len(number)
+            elif other:
+                node.value, node.start = _WORDS[other] if other in _WORDS else _string(other), end - len(other)
             else:
-                value = Numeral(number) if number else _WORDS[word]
-            key, at = _string(name) if name else len(members), entry.end()
-            node = Json(value, parent, key, source, at - len(string or opener or number or word), at)
-            if not name:
+                break
+            if key is None:
+                node.key = len(members)
                 members.append(node)
-            elif members.setdefault(key, node) is not node:
-                raise node.invalid(f"The member {quoted(str(key))} is given twice. Remove one.")
+            else:
+                node.key = key
+                if key in members:
+                    raise node.invalid(f"The member {quoted(key)} is given twice. Remove one.")
+                members[key] = node
+                if key == "op" and type(node.value) is str:
+                    parent.operator = node.value
             if opener:
-                parent, members = node, value
+                parent, members = node, node.value
         if not parent:
-            if _mark(text, at)[1]:
-                raise _expected("the end of the file", source, at)
-            return node
-    raise _mistake(source, at, parent)
+            if _mark(text, entry.end())[1]:
+                raise _expected("the end of the file", source, entry.end())
+            return cast(Json, node)
+    raise _mistake(source, entry.start(), parent)
 
 
 def _mistake(source: Source, at: int, parent: Json | None) -> ModelError:
@@ -214,4 +227,4 @@ def _closer(node: Json) -> str:
 
 def _string(written: str) -> str:
     """Decodes a JSON string. A lone surrogate becomes a question mark."""
-    return str(json.loads(written)).encode(errors="replace").decode() if "\\" in written else written[1:-1]
+    return str(json.loads(written)).encode(errors="replace").decode()

@@ -103,7 +103,7 @@ def _check_kept(context: AnalysisContext, flow: Flow) -> None:
         if automaton.locations and not flow.layout.instances[at].scope.lost_edges:
             for clock in automaton.locations[automaton.initial].keeps:
                 _report_not_running(context, flow, at, automaton.initial, clock, None)
-    for at, location in flow.locations():
+    for at, location in flow.locations() if any(it.keeps for each in flow.automata for it in each.locations) else ():
         for branch in (branch for edge in location.edges for branch in possible_branches(edge)):
             if branch.target is not None and (kept := flow.automata[at].locations[branch.target].keeps):
                 for clock in sorted({*kept} - {*location.sets, *location.keeps, *branch.sets}):

@@ -9,19 +9,23 @@ from saserver.diagnostics import Note, Span
 from saserver.distributions.base import Time
 from saserver.model.arithmetic import show
 from saserver.model.automata import Automaton, Branch, Edge, Location
-from saserver.model.expressions import FALSE, TRUE, Constant
+from saserver.model.expressions import TRUE, Constant, Expression
 from saserver.semantics.context import AnalysisContext
 from saserver.semantics.network import NetworkLayout
 from saserver.semantics.report import quoted
 
-_ZERO = Constant(0)
 Moment = tuple[Time, int]  # A time with an offset: -1 means just before it, 1 just after it, and 0 exactly then.
 
 
 def possible_branches(edge: Edge) -> list[Branch]:
-    if edge.guard == FALSE or edge.rate == _ZERO:
+    if _is_zero(edge.guard) or _is_zero(edge.rate):
         return []
-    return [branch for branch in edge.branches if branch.weight != _ZERO]
+    return [branch for branch in edge.branches if not _is_zero(branch.weight)]
+
+
+def _is_zero(expression: Expression | None) -> bool:
+    """False counts as 0."""
+    return type(expression) is Constant and not expression.value
 
 
 def reached(start: int, successors: Callable[[int], Iterable[int | None]]) -> dict[int, None]:
@@ -74,7 +78,7 @@ class Flow:
 
     def is_free(self, edge: Edge) -> bool:
         """Whether the edge is enabled as soon as its clocks have expired."""
-        if edge.guard != TRUE or edge.rate or edge.listens:
+        if edge.rate or edge.listens or type(edge.guard) is not Constant or edge.guard != TRUE:
             return False
         return (
             not edge.action or len(self.automata) == 1 or (self.knows_partners and len(self.speakers[edge.action]) == 1)

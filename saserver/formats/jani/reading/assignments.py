@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 from saserver.diagnostics import ModelError
@@ -24,6 +25,9 @@ class JaniAssignment(NamedTuple):
     subscripts: tuple[Json, ...] = ()
 
 
+_ORDER = attrgetter("order")
+
+
 class Conflict(ModelError):
     def __init__(self, node: Json, cell: str) -> None:
         super().__init__(
@@ -38,6 +42,16 @@ class Footprint:
 
     writes: dict[JaniVariable, float] = field(default_factory=dict)
     needs: dict[JaniVariable, float] = field(default_factory=dict)
+
+    def add(self, variable: JaniVariable, index: int, read: Iterable[JaniVariable]) -> None:
+        for other in read:
+            self.needs[other] = max(index, self.needs.get(other, index))
+        # `.sa` itself detects two writes to one scalar variable. Other pairs of writes count as dependent.
+        own = index if variable.kind == "state" and isinstance(variable.cells, Term) else index + 0.5
+        if self.needs.get(variable, own) <= own:
+            self.needs[variable] = own
+        if self.writes.get(variable, index) >= index:
+            self.writes[variable] = index
 
     def include(self, other: "Footprint") -> None:
         for variable, index in other.writes.items():
@@ -55,6 +69,8 @@ class Footprint:
 def target(node: Json) -> tuple[Json, tuple[Json, ...]]:
     """Returns the name that an assignment writes, and its subscripts."""
     reference, subscripts = node["ref"], []
+    if not reference.operator:
+        return reference, ()
     while reference.operator == "aa":
         subscripts.append(reference["index"])
         reference = reference["exp"]
@@ -68,12 +84,17 @@ def read_assignment(reader: Reader, node: Json) -> JaniAssignment:
     name, subscripts = target(node)
     if not (variable := reader.block.variable(name)):
         raise name.invalid(f"There is no variable {quoted(name.text)} here. Declare it.")
-    index = (numeral(given).value or 0) if (given := node.get("index")) else 0
-    if index.denominator != 1 or not -(2**50) < index < 2**50:
-        raise node["index"].invalid("An index is a whole number, such as 1.")
+    index = _index(given) if (given := node.get("index")) else 0
     reader.context.is_indexed |= index != 0
     value = node["value"]
-    return JaniAssignment(node, reader, variable, lambda inner: inner.value(value), int(index), subscripts)
+    return JaniAssignment(node, reader, variable, lambda inner: inner.value(value), index, subscripts)
+
+
+def _index(node: Json) -> int:
+    index = numeral(node).value or 0
+    if index.denominator != 1 or not -(2**50) < index < 2**50:
+        raise node.invalid("An index is a whole number, such as 1.")
+    return int(index)
 
 
 def fixed_assignment(node: Json, reader: Reader, variable: JaniVariable, number: int) -> JaniAssignment:
@@ -82,28 +103,25 @@ def fixed_assignment(node: Json, reader: Reader, variable: JaniVariable, number:
 
 def executed(assignments: Iterable[JaniAssignment], footprint: Footprint | None = None) -> Store:
     store: dict[str, Term] = {}
-    for index, group in groupby(sorted(assignments, key=lambda each: each.order), key=lambda each: each.order):
+    for index, group in groupby(sorted(assignments, key=_ORDER), key=_ORDER):
         level: dict[str, Term] = {}
         sure: dict[str, str] = {}
-        for each in group:
-            reader = each.reader.during(store)
-            value, subscripts = each.value(reader), [reader.number(node) for node in each.subscripts]
-            cells = each.variable.cells
-            before = each.reader.during(store).current(each.variable, each.node) if subscripts else cells
-            for cell, old, condition, new in writes(cells, before, subscripts, value, each.node):
-                is_sure = condition == TRUE
-                if is_sure and sure.setdefault(cell, new.text) != new.text:
-                    raise Conflict(each.node, cell)
-                level[cell] = new if is_sure else terms.cases([(condition, new)], level.get(cell, old))
-                reader.context.spend(1 + len(level[cell].text) // 100, each.node)
+        for node, outer, variable, read, _, subscripts in group:
+            reader = outer.during(store)
+            value, indices = read(reader), subscripts and [reader.number(each) for each in subscripts]
+            before = outer.during(store).current(variable, node) if indices else variable.cells
+            for cell, old, condition, new in writes(variable.cells, before, indices, value, node):
+                if condition != TRUE:
+                    new = terms.cases([(condition, new)], level.get(cell, old))
+                elif sure.setdefault(cell, new.text) != new.text:
+                    raise Conflict(node, cell)
+                level[cell] = new
+                reader.context.spend(1 + len(new.text) // 100, node)
             if footprint:
-                # `.sa` itself detects two writes to one scalar variable. Other pairs of writes count as dependent.
-                is_plain = each.variable.kind == "state" and isinstance(each.variable.cells, Term)
                 # A partner's write may change a condition that is constant here, and so change what is read.
-                read = reader.seen | reader.block.inputs(each.node) if reader.context.is_indexed and reader.seen else ()
-                needs = {**dict.fromkeys(read, index), each.variable: index if is_plain else index + 0.5}
-                footprint.include(Footprint({each.variable: index}, needs))
-        store = store | level
+                is_read = reader.context.is_indexed and reader.seen
+                footprint.add(variable, index, reader.seen | reader.block.inputs(node) if is_read else ())
+        store = store | level if store else level
     return store
 
 

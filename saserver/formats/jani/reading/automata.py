@@ -11,7 +11,7 @@ from saserver.formats.jani.document import Json
 from saserver.formats.jani.reading.assignments import Footprint, JaniAssignment, executed, read_assignment
 from saserver.formats.jani.reading.expressions import Reader
 from saserver.formats.jani.reading.scopes import Store
-from saserver.formats.jani.reading.selections import Selection, selections
+from saserver.formats.jani.reading.selections import selections
 from saserver.formats.jani.reading.waiting import JaniTimer, Wait, joined, waits
 from saserver.formats.terms import ONE, TRUE, Term, apply
 
@@ -107,7 +107,8 @@ def read_edges(element: Element, actions: Collection[str]) -> Iterator[JaniEdge]
         source, name = element.location(node["location"]), action.one_of(actions, "action") if action else None
         for wait in waits(reader, guard["exp"]) if guard else [Wait()]:
             speed = reader.number(rate["exp"]) if rate else None
-            yield from _choices(JaniEdge(node, source, name, wait, speed, _destinations(element, node)), reader)
+            edge = JaniEdge(node, source, name, wait, speed, _destinations(element, node))
+            yield from _choices(edge, reader) if reader.context.may_select else (edge,)
 
 
 def _choices(edge: JaniEdge, reader: Reader) -> Iterator[JaniEdge]:
@@ -142,21 +143,28 @@ def _pass_over(reader: Reader, edge: Json) -> None:
 def _probability(reader: Reader, node: Json) -> Term:
     """Translations from PRISM write 1 as an edge's rate divided by itself."""
     probability = reader.number(node)
-    return ONE if node.operator == "/" and reader.number(node["left"]) == reader.number(node["right"]) else probability
+    if node.operator != "/" or probability.value not in (None, 1):
+        return probability
+    return ONE if reader.number(node["left"]) == reader.number(node["right"]) else probability
 
 
 def _destinations(element: Element, edge: Json) -> list[Destination]:
-    reader, found = element.reader, []
+    reader, found, common = element.reader, [], edge.each("assignments")
     for node in edge["destinations"].items:
         node.only("location", "probability", "assignments")
         probability = _probability(reader, given["exp"]) if (given := node.get("probability")) else ONE
-        written = [*edge.each("assignments"), *node.each("assignments")]
+        written = [*common, *node.each("assignments")]
         destination = Destination(node, element.location(node["location"]), probability)
-        for condition, values in selections(reader, written) if reader.context.may_select else [Selection(TRUE, {})]:
-            own = replace(reader, selected=values) if values else reader
-            destination.assignments = [read_assignment(own, each) for each in written]
-            destination.options += [(condition, destination.assignments)] * bool(values)
+        if reader.context.may_select:
+            for condition, values in selections(reader, written):
+                own = replace(reader, selected=values) if values else reader
+                destination.assignments = [read_assignment(own, each) for each in written]
+                destination.options += [(condition, destination.assignments)] * bool(values)
+        elif written:
+            destination.assignments = [read_assignment(reader, each) for each in written]
         found.append(destination)
+    if len(found) == 1 and probability is ONE:
+        return found
     total = apply("+", *(each.probability for each in found))
     if total.value not in (None, 1) and 1 - _ROUNDING <= (total.value or 0) <= 1 + _ROUNDING:
         reader.context.is_rounded = True

@@ -184,7 +184,7 @@ def _cells(block: Block, name: str, shape: Value) -> Value:
 def conjuncts(owner: Json, key: str = "restrict-initial") -> list[Json]:
     if not (condition := owner.get(key)):
         return []
-    return list(operands(condition["exp"])) if condition["exp"].operator == "∧" else [condition["exp"]]
+    return operands(condition["exp"]) if condition["exp"].operator == "∧" else [condition["exp"]]
 
 
 def _pinned(reader: Reader) -> Iterator[tuple[str, Json | Term]]:

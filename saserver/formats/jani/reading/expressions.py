@@ -1,6 +1,6 @@
 """Checks the types of JANI's expressions, and writes out its functions and arrays."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
@@ -11,7 +11,7 @@ from saserver.formats import terms
 from saserver.formats.jani.document import Json, Numeral
 from saserver.formats.jani.reading.scopes import Block, Function, JaniVariable, Store, TranslationContext
 from saserver.formats.lines import MappedLine
-from saserver.formats.terms import ONE, ZERO, Term, Value, apply, cases, literal
+from saserver.formats.terms import FALSE, ONE, TRUE, ZERO, Term, Value, apply, cases, literal
 from saserver.semantics import expressions as sa
 from saserver.semantics.report import quoted
 
@@ -77,26 +77,37 @@ class Reader:
             raise node.fault(
                 "limit-exceeded", f"This is nested more than {limits.NESTING} levels deep. Write it flatter."
             )
-        if type(node.value) is dict:
-            found = _HANDLERS.get(node.operator or "", Reader._other)(self, node, depth + 1)
+        found: Value
+        if (kind := type(node.value)) is str:
+            found = self._name(node)
+        elif kind is dict:
+            found = _HANDLERS.get(node.operator, Reader._other)(self, node, depth + 1)
         else:
-            found = self._name(node) if type(node.value) is str else _leaf(node)
-        if type(found) is Term:
-            self.context.spend(1 + len(found.text) // _LETTERS_PER_TERM, node)
-        else:
+            found = numeral(node) if kind is Numeral else _truth(node)
+        if type(found) is not Term:
             self.context.spend(sum(1 + len(cell.text) // _LETTERS_PER_TERM for cell in terms.cells(found)), node)
+        elif kind is dict:
+            self.context.spend(1 + len(found.text) // _LETTERS_PER_TERM, node)
+        else:  # The operator above a leaf checks the limit.
+            self.context.work += 1 + len(found.text) // _LETTERS_PER_TERM
         return found
 
     def _name(self, node: Json) -> Value:
-        name, values = node.value, self.block.owner(node.value).values
-        if name not in self.bound and name not in values:
+        name = node.value
+        values = self.bound if name in self.bound else self.block.owner(name).values
+        if name not in values:
             raise node.invalid(f"There is no constant or variable {quoted(name)} here. Declare it.")
-        found = self.bound[name] if name in self.bound else values[name]
+        found = values[name]
         if found is None:
             flags = " ".join(f"--const {each}=…" for each in self.context.missing)
             code = "unsupported" if self.in_property else "invalid-value"
             raise node.fault(code, f"The constant {quoted(name)} has no value. Pass these flags: {flags}")
-        return self.current(found, node) if isinstance(found, JaniVariable) else found
+        if not isinstance(found, JaniVariable):
+            return found
+        if found.kind != "state" or self.store:
+            return self.current(found, node)
+        self.seen.add(found)
+        return found.cells
 
     def current(self, variable: JaniVariable, node: Json) -> Value:
         self.seen.add(variable)
@@ -162,10 +173,11 @@ class Reader:
         return terms.any_of(terms.negation(self.condition(node["left"], depth)), self.condition(node["right"], depth))
 
     def _equality(self, node: Json, depth: int) -> Term:
-        sides, relation = [self.value(node["left"], depth), self.value(node["right"], depth)], node["op"].text
-        if isinstance(left := sides[0], Term):
-            return apply(RELATIONS[relation], left, typed(sides[1], left.is_bool, node))
-        compared = terms.cells(zipped(sides, lambda pair: apply(RELATIONS[relation], *pair), node))
+        left, right = self.value(node["left"], depth), self.value(node["right"], depth)
+        relation = "=" if node.operator == "=" else "!="
+        if isinstance(left, Term):
+            return apply(relation, left, typed(right, left.is_bool, node))
+        compared = terms.cells(zipped([left, right], lambda pair: apply(relation, *pair), node))
         return terms.all_of(*compared) if relation == "=" else terms.any_of(*compared)
 
     def _binary(self, node: Json, depth: int) -> Term:
@@ -245,12 +257,10 @@ class Reader:
         return function.formula[1] if function.formula and function.formula[0] == result.text else result
 
 
-def _leaf(node: Json) -> Term:
-    if isinstance(node.value, bool):
-        return literal(node.value)
-    if not isinstance(node.value, Numeral):
+def _truth(node: Json) -> Term:
+    if not isinstance(node.value, bool):
         raise node.invalid("JANI needs an expression here.")
-    return numeral(node)
+    return TRUE if node.value else FALSE
 
 
 @lru_cache(maxsize=1 << 12)
@@ -287,17 +297,18 @@ def zipped(values: Sequence[Value], combine: Callable[[list[Term]], Term], node:
     return [zipped(column, combine, node) for column in zip(*arrays, strict=True)]
 
 
-def operands(node: Json) -> Iterator[Json]:
-    """Yields the operands of a chain of one associative operator, from the left."""
-    operator, pending = node.operator, [node]
+def operands(node: Json) -> list[Json]:
+    """Returns the operands of a chain of one associative operator, from the left."""
+    operator, pending, found = node.operator, [node], []
     while pending:
         if (part := pending.pop()).operator == operator:
             pending += [part["right"], part["left"]]
         else:
-            yield part
+            found.append(part)
+    return found
 
 
-_HANDLERS: dict[str, Callable[[Reader, Json, int], Value]] = {
+_HANDLERS: dict[str | None, Callable[[Reader, Json, int], Value]] = {
     **dict.fromkeys(["∧", "∨"], Reader._junction),
     **dict.fromkeys(["*", "min", "max"], Reader._chain),
     **dict.fromkeys(["+", "-"], Reader._sum),

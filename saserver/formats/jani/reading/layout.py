@@ -1,13 +1,13 @@
 """Writes automata as lines of `.sa`."""
 
-import re
 from collections.abc import Collection, Mapping
+from itertools import pairwise
 
 from saserver.formats.jani.reading.automata import Destination, Element, JaniEdge
 from saserver.formats.jani.reading.timers import DeclaredClock
 from saserver.formats.jani.reading.waiting import JaniTimer
 from saserver.formats.lines import MappedLine, braced
-from saserver.formats.terms import ONE, TRUE, Precedence
+from saserver.formats.terms import TRUE, Precedence
 
 
 def automaton_lines(
@@ -34,37 +34,49 @@ def automaton_lines(
     for location, node in places.items():
         head = f"{'initial ' * (location == element.initial)}location {location}"
         lines += braced(head, bodies[location], node) if bodies[location] else [MappedLine(head, node)]
-    own_prefix = re.compile(rf"(?<![^ (!^]){re.escape(element.name)}\.(?!\.)")
-    body = (MappedLine(own_prefix.sub("", line.text), line.origin) if "." in line.text else line for line in lines)
+    prefix = f"{element.name}."
+    body = (MappedLine(_without(prefix, line.text), line.origin) if prefix in line.text else line for line in lines)
     return braced(f"automaton {element.name}", body, block.node)
+
+
+def _without(prefix: str, text: str) -> str:
+    """Takes the automaton's name from the names of its own parts. A pattern for each would be slow to compile."""
+    pieces = text.split(prefix)
+    parts = pieces[:1]
+    for before, after in pairwise(pieces):
+        is_own = (before[-1] in " (!^" if before else len(parts) == 1) and not after.startswith(".")
+        parts.append(after if is_own else prefix + after)
+    return "".join(parts)
 
 
 def _listed(timers: Collection[JaniTimer], clocks: Mapping[JaniTimer, DeclaredClock]) -> str:
     return ", ".join(clocks[timer].name for timer in timers)
 
 
+def _effect(
+    edge: JaniEdge, destination: Destination, clocks: Mapping[JaniTimer, DeclaredClock], transient: Collection[str]
+) -> str:
+    text = "stay" if destination.target == edge.source else destination.target
+    if destination.sets:
+        text += f" set {_listed(destination.sets, clocks)}"
+    if store := destination.store:
+        updates = [f"{cell} := {new.text}" for cell, new in store.items() if cell not in transient and cell != new.text]
+        text += f" do {', '.join(updates)}" if updates else ""
+    return text
+
+
 def _edge_lines(
     edge: JaniEdge, action: str, clocks: Mapping[JaniTimer, DeclaredClock], transient: Collection[str]
 ) -> list[MappedLine]:
-    def effect(destination: Destination) -> str:
-        store = destination.store.items()
-        updates = ", ".join(
-            f"{cell} := {new.text}" for cell, new in store if cell not in transient and cell != new.text
-        )
-        sets = _listed(destination.sets, clocks)
-        target = "stay" if destination.target == edge.source else destination.target
-        return target + (sets and f" set {sets}") + (updates and f" do {updates}")
-
-    trigger = f"rate({edge.rate.text})" if edge.rate else _listed(edge.wait.timers, clocks)
-    guard = edge.wait.guard
-    condition = " ".join(
-        filter(None, [trigger and f"on {trigger}", "" if guard == TRUE else f"when {guard.at(Precedence.OR)}"])
-    )
-    head = f"{': '.join(filter(None, [condition, action]))} ->".lstrip()
-    first, *others = edge.destinations
-    if not others and first.probability.settled == ONE.value:
-        return [MappedLine(f"{head} {effect(first)}", edge.node)]
+    timers, guard, first = edge.wait.timers, edge.wait.guard, edge.destinations[0]
+    condition = f"on rate({edge.rate.text})" if edge.rate else f"on {_listed(timers, clocks)}" if timers else ""
+    if guard != TRUE:
+        condition = f"{condition} when {guard.at(Precedence.OR)}".lstrip()
+    head = f"{condition}: {action} ->" if condition and action else f"{condition or action} ->".lstrip()
+    if len(edge.destinations) == 1 and first.probability.settled == 1:
+        return [MappedLine(f"{head} {_effect(edge, first, clocks, transient)}", edge.node)]
     branches = [
-        MappedLine(f"{each.probability.at(Precedence.OR)}: {effect(each)}", each.node) for each in edge.destinations
+        MappedLine(f"{each.probability.at(Precedence.OR)}: {_effect(edge, each, clocks, transient)}", each.node)
+        for each in edge.destinations
     ]
     return braced(head, branches, edge.node)

@@ -120,7 +120,7 @@ def steps(context: TranslationContext, vector: Vector, watched: Collection[str],
     for party in vector.parties:
         alike: dict[object, list[JaniEdge]] = {}
         for edge in party.edges:
-            shown = tuple((chance, *store.items()) for chance, store in _outcomes(edge.destinations, watched))
+            shown = tuple([(p, *it.items()) for p, it in _outcomes(edge.destinations, watched)]) if watched else ()
             alike.setdefault(edge if edge in dependent else shown, []).append(edge)
         split = (exclusive_groups(party.element, edges) if singly else [edges] for edges in alike.values())
         classes.append([party._replace(edges=edges) for groups in split for edges in groups])
@@ -165,6 +165,8 @@ def _completed(party: Participant, vector: Vector) -> Participant:
 
 
 def _dependent_edges(parties: Sequence[Participant]) -> set[JaniEdge]:
+    if len(parties) < 2:
+        return set()
     wholes = [Footprint() for _ in parties]
     for party, whole in zip(parties, wholes, strict=True):
         for edge in party.edges:

@@ -37,7 +37,7 @@ class Wait(NamedTuple):
 
     @property
     def guard(self) -> Term:
-        return terms.all_of(*self.conditions)
+        return terms.all_of(*self.conditions) if self.conditions else terms.TRUE
 
 
 def joined(parts: tuple[Wait, ...]) -> Wait:
@@ -64,7 +64,7 @@ def _disjuncts(reader: Reader, node: Json, holds: bool, is_guard: bool, depth: i
     if operator == "¬":
         yield from _disjuncts(reader, node["exp"], not holds, is_guard, depth + 1)
     elif operator in ("∧", "∨", "⇒") and (is_timed or is_conjunction or (depth == 0 and not is_guard)):
-        parts = [node["left"], node["right"]] if operator == "⇒" else list(operands(node))
+        parts = [node["left"], node["right"]] if operator == "⇒" else operands(node)
         disjuncts = [
             list(_disjuncts(reader, part, holds != (operator == "⇒" and at == 0), is_guard, depth + 1))
             for at, part in enumerate(parts)

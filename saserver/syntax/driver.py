@@ -6,7 +6,7 @@ An operand passes through a dozen rules such as `?sum: product`, which build not
 import sys
 from collections.abc import Iterable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from lark import Lark
 from lark.parsers.lalr_analysis import Shift
@@ -40,74 +40,76 @@ class _Rule(NamedTuple):
     is_inlined: bool  # A single part stands for the whole.
 
 
+class _State(dict[str, "_Moves"]):
+    """A state of lark's table. It maps a token's type or a rule to the moves once that has been read here."""
+
+    def __init__(self, table: "_Table", number: int) -> None:
+        self.table, self.is_last = table, number in table.given.end_states.values()
+        # Each is the number of the next state, or the rule to reduce by.
+        self.actions: dict[str, int | _Rule] = {
+            symbol: target if action is Shift else table.rule(target)
+            for symbol, (action, target) in table.given.states[number].items()
+        }
+        only, *others = set(self.actions.values()) or [0]
+        is_leaf = not others and isinstance(only, _Rule) and only.size == 1 and only.kind and not only.is_inlined
+        self.leaf: Any = is_leaf and only  # All that can follow is a node of one token, such as `name`.
+
+    def after(self, symbol: str) -> "_State":
+        return self.table[cast(int, self.actions[symbol])]
+
+    def __missing__(self, symbol: str) -> "_Moves":
+        return self.setdefault(symbol, _Moves(self, self.after(symbol)))
+
+
 class _Moves(dict[str, tuple[Any, Any, Any, str]]):
     """What the next token's type leads to, given the two topmost states.
 
-    A shift has the top state once the rules that build nothing are applied, and the moves that follow. If the token
-    can only be a rule by itself, such as `name`, it also has the kind of that node. A reduction has only its rule.
+    A shift has the top state once the rules that build nothing are applied, the moves that follow, and the kind of
+    the token's own node if it has one. A reduction has only its rule.
     """
 
-    def __init__(self, tables: Any, below: "_State", top: int) -> None:
-        self._tables, self._below, self._top = tables, below, top
+    def __init__(self, below: _State, top: _State) -> None:
+        self._below, self._top = below, top
 
     def __missing__(self, terminal: str) -> tuple[Any, Any, Any, str]:
-        actions, top = self._tables.states, self._top
-        while top != self._tables.end_state or terminal != "$END":
-            action, target = actions[top][terminal]
-            if action is Shift:
-                state, (symbol, kind) = _state(self._tables, top), _leaf(self._tables, target) or (terminal, "")
-                return self.setdefault(terminal, (state, state[symbol], None, kind))
-            if (rule := _rule(target)).size > 1 or rule.spliced or not rule.is_inlined:
+        top = self._top
+        while not top.is_last or terminal != "$END":
+            if not isinstance(rule := top.actions[terminal], _Rule):
+                symbol, kind = (leaf.name, leaf.kind) if (leaf := top.after(terminal).leaf) else (terminal, "")
+                return self.setdefault(terminal, (top, top[symbol], None, kind))
+            if rule.size > 1 or rule.spliced or not rule.is_inlined:
                 return self.setdefault(terminal, (None, None, rule, ""))
-            top = actions[self._below.number][rule.name][1]
+            top = self._below.after(rule.name)
         return None, None, None, ""
 
 
-class _State(dict[str, _Moves]):
-    """The moves once a token or a rule has been read in this state."""
+class _Table(dict[int, _State]):
+    """The states that have been met, by their numbers."""
 
-    def __init__(self, tables: Any, number: int) -> None:
-        self._tables, self.number = tables, number
+    def __init__(self, parser: Lark) -> None:
+        self.given: Any = parser.parse_interactive(start=parser.options.start[0]).parser_state.parse_conf.parse_table
+        self._rules: dict[int, _Rule] = {}  # by the identity of lark's own, which are slow to compare
+        self.starts = {rule: _Moves(self[number], self[number]) for rule, number in self.given.start_states.items()}
 
-    def __missing__(self, symbol: str) -> _Moves:
-        return self.setdefault(symbol, _Moves(self._tables, self, self._tables.states[self.number][symbol][1]))
+    def __missing__(self, number: int) -> _State:
+        return self.setdefault(number, _State(self, number))
 
-
-_state = cache(_State)
-_rules: dict[int, _Rule] = {}
-
-
-@cache
-def _start(parser: Lark, start: str) -> _Moves:
-    tables: Any = parser.parse_interactive(start=start).parser_state.parse_conf
-    return _Moves(tables, _state(tables, tables.start_state), tables.start_state)
-
-
-@cache
-def _leaf(tables: Any, number: int) -> tuple[str, str] | None:
-    """Returns the rule's name and its node's kind, if all that this state can do is to make a node of one token."""
-    (action, only), *others = tables.states[number].values()
-    if action is Shift or any(other is not only for _, other in others):
-        return None
-    rule = _rule(only)
-    return (rule.name, rule.kind) if rule.size == 1 and rule.kind and not rule.is_inlined else None
+    def rule(self, given: Any) -> _Rule:
+        if id(given) not in self._rules:
+            name, parts, options = sys.intern(str(given.origin.name)), given.expansion, given.options
+            kind = "" if name[0] == "_" else sys.intern(str(given.alias or options.template_source or name))
+            spliced = [at for at, part in enumerate(parts) if not part.is_term and part.name[0] == "_"]
+            is_inlined = options.expand1 and not given.alias
+            self._rules[id(given)] = _Rule(name, len(parts), kind, tuple(reversed(spliced)), is_inlined)
+        return self._rules[id(given)]
 
 
-def _rule(given: Any) -> _Rule:
-    """lark's own rules are slow to hash and compare, so each is known by its identity. The tables keep it alive."""
-    return _rules.get(id(given)) or _rules.setdefault(id(given), _described(given))
-
-
-def _described(given: Any) -> _Rule:
-    name, parts, options = sys.intern(str(given.origin.name)), given.expansion, given.options
-    kind = "" if name[0] == "_" else sys.intern(str(given.alias or options.template_source or name))
-    spliced = [at for at, part in enumerate(parts) if not part.is_term and part.name[0] == "_"]
-    return _Rule(name, len(parts), kind, tuple(reversed(spliced)), options.expand1 and not given.alias)
+_table = cache(_Table)
 
 
 def parsed(parser: Lark, start: str, tokens: Iterable[Token]) -> Node:
     """The last token has the type `$END`. Raises Unexpected, or ModelError if the nodes are nested too deeply."""
-    moves, new = _start(parser, start), tuple.__new__  # This is twice as quick as Span(…).
+    moves, new = _table(parser).starts[start], tuple.__new__  # This is twice as quick as Span(…).
     states: list[_State] = []  # in which each value began
     values: list[Any] = []
     for token in tokens:

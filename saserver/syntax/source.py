@@ -4,8 +4,6 @@ import codecs
 import re
 from bisect import bisect_right
 from collections.abc import Iterable
-from itertools import accumulate, repeat
-from operator import add
 
 from saserver.diagnostics import Edit, Span
 
@@ -37,8 +35,7 @@ class Source:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        lines = _LONE_RETURN.sub("\n", text).split("\n")[:-1]
-        self._starts = list(accumulate(map(add, map(len, lines), repeat(1)), initial=0))
+        self._starts = [0, *map(re.Match.end, re.finditer("\n", _LONE_RETURN.sub("\n", text)))]
 
     @property
     def line_end(self) -> str:

@@ -37,5 +37,7 @@ class Shape:
 
 
 def row_of(effects: list[Effect]) -> Row:
+    if len(effects) == 1:
+        return Row(label(effects), (effects[0].probability,), effects[0].reward)
     reward = sum((effect.probability * effect.reward for effect in effects if effect.reward), NOTHING)
     return Row(label(effects), tuple([effect.probability for effect in effects]), reward)

@@ -6,7 +6,6 @@ and the adversary leave. A key holds all that `System` reads for the answer, so 
 
 from array import array
 from collections import defaultdict
-from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -181,7 +180,8 @@ class Offers:
     def _part(self, at: int) -> PreparedEdge:
         if at not in self._parts:
             automaton, location, edge = self._edges[at]
-            unguarded = edge if edge.guard is TRUE else replace(edge, guard=TRUE)  # Its program has tested the guard.
+            # Its program has tested the guard.
+            unguarded = Edge(edge.branches, edge.clocks, edge.rate, TRUE, edge.action, edge.listens, edge.span)
             self._parts[at] = self._system.synchroniser.prepared(automaton, location, unguarded)
         return self._parts[at]
 
@@ -220,7 +220,7 @@ class Offers:
         return self._piece(timing, row_of(effects), [self._arc(effect) for effect in effects])
 
     def _piece(self, timing: _Timing, row: Row, arcs: list[int]) -> int:
-        self.pieces.append(timing.piece._replace(row=row))
+        self.pieces.append(Piece(row, *timing.piece[1:]))
         return self.programs.record(len(self.pieces) - 1, timing.trigger, 0, timing.delay, len(arcs), *arcs)
 
     def _arc(self, effect: Effect) -> int:

@@ -56,7 +56,10 @@ class Programs:
         return len(self.code) - len(words)
 
     def instruction(self, kind: int, x: int, y: int, z: int, after: int, other: int = 0) -> int:
-        return self.record(kind, x, y, z, after, other)
+        if (address := len(self.code)) > _MOST_WORDS:
+            raise NoChain
+        self.code.fromlist([kind, x, y, z, after, other])
+        return address
 
     def deferred(self, translate: Callable[[], None]) -> int:
         """Returns a stand-in for a program. When it is run, `translate` must write the program and put it in place."""

@@ -9,7 +9,7 @@ from saserver.diagnostics import ModelError, Note, diagnostic, error
 from saserver.model.arithmetic import show
 from saserver.model.automata import Automaton, Branch, Edge, Update, Variable
 from saserver.model.evaluation import placed
-from saserver.model.expressions import TRUE, Constant, Number
+from saserver.model.expressions import ONE, TRUE, Constant, Number
 from saserver.statespace.step.floats import Real
 from saserver.statespace.step.readers import Reader, Valuation, reader
 from saserver.statespace.step.state import location_name
@@ -17,6 +17,7 @@ from saserver.statespace.step.state import location_name
 Write = tuple[int, Reader, Variable, Update]
 
 _REAL_SLACK = Fraction(1, 10**12)  # by which weights that were worked out in floats may miss 1
+_WHOLE = Fraction(1)
 
 
 class PreparedBranch:
@@ -49,11 +50,12 @@ class PreparedEdge:
         self.ends = frozenset.intersection(*(branch.ends for branch in branches))
         self.has_rate = edge.rate is not None and not edge.listens
         self.has_fixed_rate = edge.rate is None or isinstance(edge.rate, Constant)
-        self._rate = reader(edge.rate or Constant(1))
+        self._rate = reader(edge.rate or ONE)
         self._has_fixed_weights = all(isinstance(branch.weight, Constant) for branch in edge.branches)
-        self._weighted: list[tuple[Fraction, PreparedBranch]] | None = None
-        targets = dict.fromkeys(owner.locations[branch.target].name if branch.enters else "stay" for branch in branches)
-        self.label = edge.action or f"{location_name(owner, source)} -> {' or '.join(targets)}"
+        is_certain = len(branches) == 1 and edge.branches[0].weight == ONE
+        self._weighted: list[tuple[Fraction, PreparedBranch]] | None = [(_WHOLE, branches[0])] if is_certain else None
+        targets = (owner.locations[branch.target].name if branch.enters else "stay" for branch in branches)
+        self.label = edge.action or f"{location_name(owner, source)} -> {' or '.join(dict.fromkeys(targets))}"
 
     def rate(self, valuation: Valuation) -> Number:
         rate: Number = self._rate(valuation)
@@ -71,14 +73,15 @@ class PreparedEdge:
         read = [branch.weight(valuation) for branch in self.branches]
         weighted = [(Fraction(weight), branch) for weight, branch in zip(read, self.branches, strict=True)]
         for weight, branch in weighted:
-            if not 0 <= weight <= 1:
+            if not 0 <= weight.numerator <= weight.denominator:
                 raise error(
                     "invalid-value", f"This probability is {show(weight)}, but must lie in [0, 1].", branch.span
                 )
-        slack = _REAL_SLACK * (Real in map(type, read))
-        if not -slack <= (total := sum(weight for weight, _ in weighted)) - 1 <= slack:
-            raise error("invalid-value", f"The branches sum to {show(total)}, but must sum to 1.", self.edge.span)
-        weighted = [(weight / total, branch) for weight, branch in weighted if weight]
+        weighted = [pair for pair in weighted if pair[0]]
+        if (total := sum(weight for weight, _ in weighted)) != 1:
+            if abs(total - 1) > _REAL_SLACK * (Real in map(type, read)):
+                raise error("invalid-value", f"The branches sum to {show(total)}, but must sum to 1.", self.edge.span)
+            weighted = [(weight / total, branch) for weight, branch in weighted]
         if self._has_fixed_weights:
             self._weighted = weighted
         return weighted

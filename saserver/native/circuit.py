@@ -44,7 +44,10 @@ class Form:
     @property
     def unit(self) -> Number:
         """The greatest number of which the constant and all factors are whole multiples."""
-        step = common_step(map(Fraction, (self.constant, *(k for _, k in self.terms))))
+        numbers = [self.constant, *(k for _, k in self.terms)]
+        if all(number.denominator == 1 for number in numbers):  # Fractions would take most of a translation's time.
+            return math.gcd(*map(int, numbers)) or 1
+        step = common_step(map(Fraction, numbers))
         return (int(step) if step.denominator == 1 else step) or 1
 
     def over(self, unit: Number) -> "Form":
@@ -131,6 +134,8 @@ class Circuit:
 
     def within(self, form: Form, low: Number | None, high: Number | None, is_strict: bool = False) -> Form:
         """Whether the form lies between the bounds."""
+        if not form.terms and not is_strict:
+            return Form(int((low is None or low <= form.constant) and (high is None or form.constant <= high)))
         unit = Form(0, form.terms).unit
         whole = Form(0, form.terms).over(unit)
         least, most = map(int, self.range_of(whole))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from saserver.model.expressions import ONE, Deadlock, Expression, Now, Operation, Read, leaves
 from saserver.model.measures import RewardItem
+from saserver.monitor import keep_to_deadline
 from saserver.native import layout
 from saserver.native.checks import ZERO, checked_rate, checked_reward, checked_weights, from_zero
 from saserver.native.circuit import NO, YES, Form, Gate, of_cell
@@ -141,6 +142,7 @@ class FlatModel:
             reached = [self._network.automata[index].initial if pool is None else self._network.pools[pool].entry]
             known = set(reached)
             for source in reached:
+                keep_to_deadline()
                 for part in synchroniser.parts(index, source):
                     for copy in (copies := self.pools.copies(part)):
                         self._guards[copy], fault = self.translator.condition(copy.edge.guard)
@@ -229,6 +231,7 @@ class FlatModel:
         return fixed, reward, divisor, self.holders.earnings(action, self._of_steps) if self.holders else NONE
 
     def _party(self, is_optional: bool, parts: list[PreparedEdge]) -> layout.Party:
+        keep_to_deadline()
         automaton, is_crowded = parts[0].automaton, _is_crowded(parts)
         edges = [self._edge(part, is_optional or is_crowded) for part in parts]
         first, end = self._rows.extend("edges", edges)

@@ -6,6 +6,7 @@ from ctypes import Structure
 from itertools import accumulate, pairwise
 from typing import Any
 
+from saserver.monitor import keep_to_deadline
 from saserver.native import layout
 from saserver.native.circuit import YES, Circuit, Form
 from saserver.native.translation import Amount
@@ -78,6 +79,7 @@ class Tables:
         spans = list(pairwise(accumulate((len(readers[cell]) for cell in range(len(gates))), initial=0)))
         fields = [(it.high - it.low, cell, it.owner << layout.KIND_BITS | it.kind) for cell, it in enumerate(gates)]
         for cell, gate in enumerate(gates):
+            keep_to_deadline()
             terms = self.extend("terms", [layout.Term(source, int(factor)) for source, factor in gate.terms])
             self.add("gates", layout.Gate(gate.low, gate.high, gate.kind, gate.owner, *spans[cell], *terms))
             self.extend("links", [layout.Link(factor, *fields[it], *spans[it]) for it, factor in readers[cell]])

@@ -12,7 +12,9 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a .sa, .jani or PRISM file")
     common.add_selection(parser)
     common.add_constants(parser)
-    parser.add_argument("--steps", type=int, metavar="N", help="how many steps to sample, over all runs (up to 24000)")
+    parser.add_argument(
+        "--steps", type=int, metavar="N", help="how many steps to sample, over all runs (a few million)"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     common.add_options(parser, "seed", "runs", "confidence", "timeout")
 

@@ -99,6 +99,11 @@ class FlatModel:
         )
         self._rows.wire(cells, rates, {flag for flags in self.cells.flags for flag in flags})
 
+    @property
+    def counters_by_edge(self) -> dict[PreparedEdge, range]:
+        """The rows of `taken` for each edge that a run may take. That of a pool's first slot counts for all slots."""
+        return {part: range(*rows) for part, rows in self._branches.items() if self.pools.first_copy(part) is part}
+
     def _leaf(self, leaf: Expression) -> Form:
         return ~self.circuit.any_of(offer() for offer in self._offered) if leaf == Deadlock() else self.cells.leaf(leaf)
 

@@ -46,6 +46,7 @@ class Host:
         self.generator = np.random.default_rng(0)
         self.flat = flat = FlatModel(system, self.stocks.address_of, divisor_items)
         self.m.distance = flat.circuit.cell(distance(flat))
+        self.add_gates()
         flat.wire([self.m.distance])
         self._perform = compilation.code()
         self._answer, self.m.address = self._answered, ctypes.addressof(self.m)
@@ -105,6 +106,13 @@ class Host:
             pool = pools.number[part.automaton] if pools.is_template(part) else None
             parts.add(part if pool is None else pools.copies(part)[m.takers[pool] - m.pools[pool].slots])
         return next((event for event in self.system.events(self.state) if set(event.parts) == parts), None)
+
+    def add_gates(self) -> None:
+        """Called before the circuit is wired."""
+
+    def column(self, series: int) -> int:
+        """Where `kernels.tallies` is to count a value that is new to it."""
+        raise NotImplementedError
 
     def open_choice(self, moves: Sequence[Move]) -> int:
         """For a choice that matters: ANY_STEP or LOST_ANYWAY. Or it raises."""
@@ -184,6 +192,8 @@ class Host:
         self.tick()
         if question >= 0:
             return self._remembered(question, tuple(self._inputs(question, argument)))
+        if question == layout.COLUMN:
+            return self.column(argument)
         if question == layout.REFILL:
             self.stocks.at[argument].refill(self.generator)
         elif question == layout.HAZARDS:
@@ -218,7 +228,7 @@ class Host:
             self.long_instant()
             return 0
         if question == layout.CHOICE:
-            return self._first_group(state, self.event(argument))
+            return self.first_group(state, self.event(argument))
         if question == layout.LAW_FAULT:
             system.laws[argument].split(state)
         self._find_fault(state, self.event(argument) if question == layout.STEP_FAULT else None)
@@ -263,7 +273,8 @@ class Host:
             values[variable] = Real(float_of(value)) if cell in self.flat.circuit.reals else value
         return state._replace(values=tuple(values))
 
-    def _first_group(self, state: State, event: Event | None) -> int:
+    def first_group(self, state: State, event: Event | None) -> int:
+        """Where several steps are enabled, and no rule settles which is taken."""
         if self._instants:
             options = self.system.options(state, event)
             statuses = [int(self.values[holder.status]) for holder in self.flat.tables["holders"]]

@@ -40,7 +40,7 @@ UNIFORM, EXPONENTIAL, NORMAL, LOG_GAMMA, STOCKED = range(5)
 OLDEST, ANY, NAMED, OTHERS, ALL = range(5)
 
 # What kernels ask of Python. A question from 0 up is a gate's cell.
-LONGEST_YET, TICK, REFILL, HAZARDS, STATE_FAULT, STEP_FAULT, LAW_FAULT, CHOICE, ZENO, HOPELESS = range(-10, 0)
+COLUMN, LONGEST_YET, TICK, REFILL, HAZARDS, STATE_FAULT, STEP_FAULT, LAW_FAULT, CHOICE, ZENO, HOPELESS = range(-11, 0)
 ANY_STEP, LOST_ANYWAY = NONE, -3  # answers to CHOICE, besides the group that must go first
 
 # How `advance` ends. The first five are also how a run ends.
@@ -51,7 +51,7 @@ CHANGED, CAME, LEFT = 1, 2, 4
 SAFE, GOAL = 1, 2
 
 # What Python has the kernels do.
-PREPARE, BEGIN, ADVANCE, RUNS, LONG_RUNS = range(5)
+PREPARE, BEGIN, ADVANCE, RUNS, LONG_RUNS, TALLY, TALLIED_RUNS = range(7)
 
 ALWAYS = 0  # the reading that is 1
 IDLE = 1e305  # a timer that does not run is due later than this
@@ -633,3 +633,4 @@ class Machine(Structure):
     joined: Table[int]  # the parties of the instances that take part
     barred: Table[int]  # groups that must wait for an older instance
     arguments: Table[int]  # of the step's spawns
+    tallies: int  # the address of what `kernels.tallies` needs, or 0

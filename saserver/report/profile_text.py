@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import zip_longest
 
 from saserver.report import text
@@ -35,11 +36,15 @@ def lines(profile: Profile) -> Iterator[tuple[str, str]]:
         return row(name, lambda it: it.locations[name], not profile.locations[name].is_count)
 
     def spread(name: str, own: Spread) -> Iterator[Row]:
-        yield row(f"mean of {name}", lambda it: it.variables[name].mean)
+        def share(stretch: Stretch, value: float | None) -> Figure | None:
+            found = stretch.variables.get(name)
+            return None if found is None else found.mean if value is None else found.shares.get(value)
+
+        yield row(f"mean of {name}{' in an instance' * own.is_per_instance}", partial(share, value=None))
         values = sorted(sorted(own.shares, key=lambda value: -float(own.shares[value]))[:_MOST_VALUES])
         for value in values:
             where = f"in [{value:.12g}, {value + own.bin_width:.12g})" if own.bin_width else f"= {value:.12g}"
-            yield row(f"  {name} {where}", lambda it, value=value: it.variables[name].shares.get(value), True)  # type: ignore[misc]
+            yield row(f"  {name} {where}", partial(share, value=value), True)
         if rest := len(own.shares) - len(values):
             yield [f"    and {rest:,} rarer values"]
 
@@ -64,6 +69,7 @@ def lines(profile: Profile) -> Iterator[tuple[str, str]]:
     else:
         level = f"{100 * profile.confidence:.10g}%"
         yield f"~ marks a statistical figure, with its {level} interval. The others are guaranteed.", "dim"
+        yield f"{profile.runs:,} runs were sampled, with {profile.steps:,} steps in all.", "dim"
     yield from ((note, "") for note in profile.notes)
 
 
@@ -73,7 +79,7 @@ def _shown(figure: Figure | None) -> str:
     if isinstance(figure, EdgeRate) and not float(figure):
         if figure.taken:
             return "0, after the start" if figure.guaranteed else "~0, after the start"
-        return "never taken" if figure.guaranteed else "never taken in these runs"
+        return "never taken: unreachable" if figure.unreachable else "never taken in these runs"
     lower, upper = figure.lower, figure.upper
     if not figure.guaranteed:
         ends = (f"{end}" if math.isinf(end) else show(end, 3) for show, end in ((text.down, lower), (text.up, upper)))

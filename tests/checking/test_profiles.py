@@ -6,9 +6,11 @@ import math
 import pytest
 
 import saserver
+from saserver.api.models import selected, source_of
 from saserver.cli import main
 from saserver.monitor import Monitor
 from saserver.runs import profiling
+from tests.checking import profile_trials
 from tests.support import model_of
 
 QUEUE = """
@@ -40,7 +42,7 @@ def holds(figure, truth, width):
 
 @pytest.mark.parametrize(("engine", "width"), [("auto", 1e-9), ("simulation", 0.2)])
 def test_a_pool_counts_its_instances(engine, width):
-    found = saserver.profile(saserver.loads(QUEUE), engine=engine, steps=4000)
+    found = saserver.profile(saserver.loads(QUEUE), engine=engine, steps=40_000)
     assert found.guaranteed == (engine == "auto")
     # The numbers 0, 1 and 2 have the weights 4, 2 and 1.
     assert holds(found.locations["Job.waiting"], 1 / 7, width) and holds(found.locations["Job.served"], 3 / 7, width)
@@ -84,10 +86,11 @@ def test_a_real_gets_bins():
     var gap: real = 0
     clock x ~ uniform(0, 1)
     initial location a { set x; on x -> a do gap := now - at, at := now }"""
-    found = saserver.profile(saserver.loads(text), steps=4000)
-    assert "still drift" in found.notes[0] and found.variables["at"].mean.upper == math.inf
+    found = saserver.profile(saserver.loads(text), steps=100_000)
+    assert "`at`" in found.notes[1] and found.variables["at"].mean.upper == math.inf
     gap = found.variables["gap"]
-    assert gap.bin_width == 0.05 and len(gap.shares) == 20 and abs(float(gap.mean) - 1 / 2) < 0.03
+    assert gap.bin_width == 0.05 and len(gap.shares) == 20 and holds(gap.mean, 1 / 2, 0.02)
+    assert all(abs(float(share) - 1 / 20) < 0.01 for share in gap.shares.values())
 
 
 def test_open_choices_are_made_by_lot_and_named():
@@ -106,3 +109,113 @@ def test_a_listener_cancels(monkeypatch):
     monkeypatch.setattr(Monitor, "REPORT_SECONDS", 0)
     with pytest.raises(KeyboardInterrupt):
         profiling.profile(model_of(QUEUE), overrides={"engine": "simulation"}, listener=cancel)
+
+
+@pytest.mark.parametrize("case", profile_trials.CASES)
+def test_intervals_hold_the_closed_forms(case):
+    for figure, truth in profile_trials.figures(case, seed=1, steps=200_000):
+        assert figure.lower <= truth <= figure.upper
+
+
+@pytest.mark.parametrize(
+    ("case", "reason"),
+    [
+        ("Pareto 1.5", "infinite variance"),
+        ("rare end", "line 2, from which there is no way back"),
+        ("slow start 1e-09", "no way back"),
+        ("long phases 0.0002", "still drift"),
+    ],
+)
+def test_a_note_says_why_there_are_no_bounds(case, reason):
+    found = saserver.profile(saserver.loads(profile_trials.CASES[case][0]), engine="simulation", steps=200_000)
+    assert reason in found.notes[0] and found.edges[0].upper == math.inf
+
+
+def test_rare_failing_runs_are_compared():
+    text, formula, _ = profile_trials.tries(4e-5)
+    found = saserver.profile(saserver.loads(text), formula, runs=500_000)
+    assert found.runs == 500_000 and 8 <= found.failing.runs <= 36
+    assert holds(found.failing.locations["sulking"], 3 / 4, 0.6) and not found.passing.edges[1].taken
+
+
+@pytest.mark.parametrize(("claim", "share"), [("T<1.5", 1 / 4), ("T>=1.5", 3 / 4), ("R{double}<=3", 1 / 4)])
+def test_a_run_passes_by_its_own_time_or_reward(claim, share):
+    text = (
+        "clock x ~ uniform(1, 3)\ninitial location a { set x; on x -> b }\nlocation b\nreward double { when true: 2 }"
+    )
+    found = saserver.profile(saserver.loads(text), f"{claim} [F b]", runs=4000)
+    assert abs(found.passing.runs / found.runs - share) < 0.03
+    assert holds(found.passing.duration, 1.25 if share < 1 / 2 else 2.25, 0.1)
+
+
+def test_the_variables_of_instances_are_guaranteed_too():
+    text, _, truths = profile_trials.CASES["instances"]
+    found = saserver.profile(saserver.loads(text))
+    assert found.guaranteed and all(holds(figure, truth, 1e-9) for figure, truth in truths(found))
+    assert found.to_json()["variables"]["Job.kind"].items() >= {"is_per_instance": True, "line": 2}.items()
+
+
+def test_an_edge_that_was_not_seen_is_not_called_unreachable():
+    text = """var n: 0..9 = 0
+    initial location a {
+      on rate(1) -> a do n := 2 - n
+      on rate(1e-12) -> a
+      when n = 1 -> a do n := 0
+      when n > 9 -> a
+    }"""
+    found = saserver.profile(saserver.loads(text), engine="simulation", steps=4000)
+    assert [edge.taken for edge in found.edges] == [True, False, False, False]
+    assert [edge.unreachable for edge in found.edges] == [False, False, True, True]
+    assert str(found).count("never taken in these runs") == 1 and found.edges[1].upper > 1e-12
+
+
+@pytest.mark.parametrize("formula", [None, "P=? [F<=2 done]", "P=? [F done]"])
+def test_the_kernel_tallies_as_python_does(formula):
+    """Nothing is left to chance here, so one run of each must agree."""
+    text = """var level: real = 0.5
+    clock gap ~ deterministic(0.3)
+    var sent: 0..9 = 0
+    initial location open { set gap; on gap when sent < 9 -> open do sent := sent + 1, spawn Job(mod(sent, 3)) }
+    automaton Job(size: 0..2) pool 4 {
+      var age: 0..1 = 0
+      clock work ~ deterministic(0.21 + size/7)
+      initial location new { set work; on work -> old do age := 1, level := level/2 + size }
+      location old { set work; on work -> exit }
+    }
+    automaton Watch { initial location looking { when sent = 7 -> done }\n location done }"""
+    model, checked = selected(source_of(saserver.loads(text)), formula or "(true)", None)
+    drafts = []
+    asked = model, formula and checked, None, {"engine": "simulation", "runs": 2}, 4000
+    found = profiling.profile(*asked, on_draft=drafts.append)
+    assert found == profiling.profile(*asked) and "first guess" in drafts[0].notes[0]
+
+    def figures(it):
+        spreads = {(name, value): share for name, own in it.variables.items() for value, share in own.shares.items()}
+        means = {("mean", name): own.mean for name, own in it.variables.items()}
+        return {
+            key: float(figure) for key, figure in (it.locations | dict(enumerate(it.edges)) | spreads | means).items()
+        }
+
+    assert figures(found) == pytest.approx(figures(drafts[0]))
+    assert not formula or len(found.variables["Job.size"].shares) == 3
+
+
+def test_a_tie_in_the_kernel_is_drawn_evenly_and_named():
+    text = "initial location a { on rate(1) -> b }\nlocation b { left -> a; right -> a; right -> a }"
+    found = saserver.profile(saserver.loads(text), engine="simulation", steps=40_000)
+    assert all(holds(edge, 1 / 3, 0.05) for edge in found.edges[1:])
+    assert found.adversary == "uniform" and "`left`" in found.notes[0]
+
+
+@pytest.mark.parametrize("formula", [None, "P=? [F<=1e9 n = 7]"])
+@pytest.mark.parametrize(
+    ("edges", "words"),
+    [
+        ("on rate(1) -> a do n := n + 2", "outside its range"),
+        ("on rate(1) when n = 0 -> a do n := 1; when n = 1: spin -> a", "for ever in zero time: spin"),
+    ],
+)
+def test_a_fault_of_a_run_is_reported(formula, edges, words):
+    model = saserver.loads(f"var n: 0..9 = 0\ninitial location a {{ {edges} }}")
+    with pytest.raises(saserver.ModelError, match=words):
+        saserver.profile(model, formula, engine="simulation", steps=4000)

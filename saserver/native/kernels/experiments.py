@@ -10,6 +10,7 @@ from saserver.native.kernels.items import follow
 from saserver.native.kernels.regeneration import regenerate
 from saserver.native.kernels.reviews import advance, finish
 from saserver.native.kernels.splitting import split
+from saserver.native.kernels.tallies import tally
 from saserver.native.kernels.timers import is_running, start
 from saserver.native.kernels.walk import level, set_clocks
 from saserver.native.layout import CUT_OFF, FAULTED, NEW_LEVEL, NOT_YET, PASSED, Machine
@@ -184,6 +185,11 @@ def perform(m: Machine, command: int) -> int:
         return _begin(m)
     elif command == layout.ADVANCE:
         return advance(m, m.most_steps)
+    elif command >= layout.TALLY:
+        for _ in range(m.count):
+            if command == layout.TALLIED_RUNS:
+                _begin(m)
+            tally(m)
     else:
         while m.done < m.count:
             m.ends[m.done] = _run(m) if command == layout.RUNS else _long_run(m)

@@ -17,14 +17,14 @@ from saserver.statespace.step.state import location_name
 
 
 class Key(NamedTuple):
-    kind: Literal["location", "edge", "value", "mean", "duration"]
+    kind: Literal["location", "edge", "value", "mean", "duration", "runs"]
     owner: int = 0  # an automaton, or for a value and a mean an index into `Catalogue.quantities`
     place: float = 0  # a location, or a value
     edge: int = 0
 
 
 class Quantity(NamedTuple):
-    """A variable outside the pools, or a pool's number of instances."""
+    """A variable, or a pool's number of instances."""
 
     name: str
     expression: Expression
@@ -32,9 +32,11 @@ class Quantity(NamedTuple):
     high: float
     span: Span
     is_real: bool = False
+    instances: int | None = None  # for a variable of a pool's instances: the quantity that is their number
+    copies: tuple[tuple[int, int], ...] = ()  # and then each slot's automaton and variable
 
 
-DURATION = Key("duration")
+DURATION, RUNS = Key("duration"), Key("runs")
 
 
 class Catalogue:
@@ -55,19 +57,22 @@ class Catalogue:
             for number, edge in enumerate(network.automata[key.owner].locations[int(key.place)].edges)
         }
         private = {variable for slot in slots for variable in (*slot.variables, slot.rank)}
-        self.quantities = [
-            Quantity(it.name, Read(at), -math.inf, math.inf, it.span, True)
-            if it.is_real
-            else Quantity(it.name, Read(at), it.low, it.high, it.span)
-            for at, it in enumerate(network.variables)
-            if at not in private
-        ]
+        self.quantities = [self._variable(at) for at in range(len(network.variables)) if at not in private]
         for index, pool in self.pools.items():
             count = Operation("+", tuple(occupied(slot, network) for slot in all_slots(pool)))
-            template = network.automata[index]
+            template, number = network.automata[index], len(self.quantities)
             self.quantities.append(Quantity(f"count({template.name})", count, 0, pool.size, template.span))
+            for place, variable in enumerate(pool.template.variables):
+                copies = tuple((slot.automaton, slot.variables[place]) for slot in pool.slots)
+                self.quantities.append(self._variable(variable)._replace(instances=number, copies=copies))
+        self.means = [Key("mean", index) for index in range(len(self.quantities))]
         self._readers = [reader(each.expression) for each in self.quantities]
         self._of_part: dict[PreparedEdge, Key] = {}
+
+    def _variable(self, index: int) -> Quantity:
+        variable = self.network.variables[index]
+        low, high = (-math.inf, math.inf) if variable.is_real else (variable.low, variable.high)
+        return Quantity(variable.name, Read(index), low, high, variable.span, variable.is_real)
 
     def occupied(self, locations: tuple[int, ...]) -> Counter[Key]:
         """How many automata are in each location."""
@@ -79,8 +84,12 @@ class Catalogue:
         )
 
     def values(self, state: Valuation) -> Iterator[Key]:
+        """A variable of a pool has one for each instance."""
+        automata, (locations, values, *_) = self.network.automata, state
         for index, (read, quantity) in enumerate(zip(self._readers, self.quantities, strict=True)):
-            yield Key("value", index, float(read(state)) if quantity.is_real else int(read(state)))
+            own = (values[variable] for slot, variable in quantity.copies if locations[slot] != automata[slot].initial)
+            for value in own if quantity.copies else [read(state)]:
+                yield Key("value", index, float(value) if quantity.is_real else int(value))
 
     def edge(self, part: PreparedEdge) -> Key:
         if part not in self._of_part:
@@ -100,8 +109,17 @@ class Catalogue:
         return 0, 1 if key.kind in ("location", "value") else math.inf
 
     def stretch(
-        self, figures: Mapping[Key, Figure], taken: Collection[Key], runs: int, bin_widths: Mapping[int, float]
+        self,
+        figures: Mapping[Key, Figure],
+        taken: Collection[Key],
+        impossible: Collection[Key],
+        runs: int = 0,
+        bin_widths: Mapping[int, float] | None = None,
     ) -> Stretch:
+        """It leaves out the variables of a pool in which no instance spends any time."""
+        figures = {**figures, **dict.fromkeys(impossible, Figure(0.0, 0.0))}
+        places = Counter(key.owner for key in self.locations if key not in impossible and key.owner not in self.pools)
+        figures |= {key: Figure(1.0, 1.0) for key in self.locations if key not in impossible and places[key.owner] == 1}
         automata, locations, edges = self.network.automata, {}, []
         for key in self.locations:
             owner, place = automata[key.owner], int(key.place)
@@ -118,15 +136,16 @@ class Catalogue:
                     targets=tuple(dict.fromkeys(targets)),
                     span=edge.span,
                     taken=key in taken,
-                    unreachable=key not in taken and figures[key].guaranteed and not figures[key].upper,
+                    unreachable=key in impossible,
                 )
             )
         shares: dict[int, dict[float, Figure]] = defaultdict(dict)
         for key in sorted(key for key in figures if key.kind == "value" and figures[key].upper):
             shares[key.owner][key.place] = figures[key]
         variables = {
-            each.name: Spread(figures[Key("mean", index)], shares[index], each.span, bin_widths.get(index))
-            for index, each in enumerate(self.quantities)
+            each.name: Spread(figures[mean], shares[index], each.span, (bin_widths or {}).get(index), bool(each.copies))
+            for index, (each, mean) in enumerate(zip(self.quantities, self.means, strict=True))
+            if index in shares
         }
         duration = figures.get(DURATION)
         return Stretch(locations=locations, edges=tuple(edges), variables=variables, runs=runs, duration=duration)

@@ -82,7 +82,7 @@ def _tasks(catalogue: Catalogue, adversary: Adversary | None) -> Iterator[tuple[
         elif len(network.automata[key.owner].locations) > 1:
             yield key, share(At(key.owner, places))
     for index, quantity in enumerate(catalogue.quantities):
-        if quantity.high - quantity.low < _MOST_VALUES:
+        if quantity.high - quantity.low < _MOST_VALUES and not quantity.copies:
             for value in range(int(quantity.low), int(quantity.high) + 1):
                 yield Key("value", index, value), share(Operation("=", (quantity.expression, Constant(value))))
     for key, edge in catalogue.edges.items():

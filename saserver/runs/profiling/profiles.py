@@ -1,33 +1,40 @@
 """Chooses how each figure of a profile is found: by one solve, by a task of its own, or from runs."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
+from typing import TypeVar
 
 from saserver.checking.plain import plain
 from saserver.checking.properties import CACHE, options_of
 from saserver.context import Context
 from saserver.diagnostics import ModelError, capitalised, error
+from saserver.engines import simulation
 from saserver.model.adversaries import Adversary
-from saserver.model.expressions import FALSE, TRUE
-from saserver.model.measures import Until, Window
+from saserver.model.expressions import FALSE, TRUE, Operation
+from saserver.model.measures import Measure, Until, Window
 from saserver.model.properties import Model, Property
-from saserver.monitor import SECOND, Listener, OutOfTime, OutOfWork, ignore, watched_by
+from saserver.monitor import SECOND, Listener, Monitor, OutOfTime, OutOfWork, ignore, watched_by
 from saserver.options import Options
 from saserver.runs.demands import Demand, first_path
-from saserver.runs.paths import Judge
-from saserver.runs.profiling import one_by_one
+from saserver.runs.profiling import one_by_one, structure
 from saserver.runs.profiling.catalogue import Catalogue, Key
 from saserver.runs.profiling.choices import ByLot
-from saserver.runs.profiling.estimates import Estimator
-from saserver.runs.profiling.records import Figure, Profile, Stretch
-from saserver.runs.profiling.sampled import LEAST_STEPS, LONG_RUNS, Sampler, Tally
+from saserver.runs.profiling.columns import Columns
+from saserver.runs.profiling.records import Figure, Profile
+from saserver.runs.profiling.sampled import LEAST_STEPS, MOST_STEPS, Sampler
+from saserver.runs.profiling.sketch import Sketch
 from saserver.runs.profiling.solved import Solved, solved
-from saserver.runs.walks import Walker
+from saserver.runs.profiling.summaries import Summariser, TooLittleTime
+from saserver.statespace.step.observer import interest
 from saserver.statespace.task import Task
 
-_WORK_FOR_SOLVING = 2 * SECOND
-_MOST_STEPS = 8_000_000
+T = TypeVar("T")
+
+_WORK_FOR_SOLVING, _WORK_BEFORE_SKETCH, _WORK_FOR_SKETCH = 2 * SECOND, SECOND // 20, SECOND // 10
+_ROWS_OF_DRAFT = 20
 
 
 def profile(
@@ -44,12 +51,8 @@ def profile(
     `steps` is about how many the sampled runs take together. The listener cancels by raising.
     `on_draft` gets coarser profiles meanwhile, which do not change the result.
     """
-    if on_draft:
-        quick = {**(overrides or {}), "engine": "simulation"}
-        with suppress(ModelError):
-            on_draft(profile(model, checked, adversary, quick, LEAST_STEPS, listener))
-    if steps is not None and not (isinstance(steps, int) and LEAST_STEPS <= steps <= _MOST_STEPS):
-        raise error("invalid-value", f"`steps` must be a whole number from {LEAST_STEPS:,} to {_MOST_STEPS:,}.")
+    if steps is not None and not (isinstance(steps, int) and LEAST_STEPS <= steps <= MOST_STEPS):
+        raise error("invalid-value", f"`steps` must be a whole number from {LEAST_STEPS:,} to {MOST_STEPS:,}.")
     options = options_of(checked, overrides) if checked else Options().updated(overrides or {})
     adversary, demand, notes = checked.adversary if checked else adversary, first_path(checked), []
     if checked and demand and not demand.query.each:
@@ -57,20 +60,22 @@ def profile(
     elif checked:
         demand = None
         notes.append(f"No single run settles `{checked.name}`, so this is the long run.")
-    profiler = _Profiler(model, demand, adversary, options, steps, listener)
+
+    def completed(found: Profile) -> Profile:
+        choices = profiler.note_on_choices
+        name = adversary.name if adversary else "uniform" if choices else None
+        said = (*notes, *filter(None, [choices]), *found.notes)
+        setting = replace(found, until=demand.formula if demand else None, adversary=name, notes=said)
+        return replace(setting, confidence=options.confidence, unit=model.unit)
+
+    offer = on_draft and (lambda draft: on_draft(completed(draft)))
+    profiler = _Profiler(model, demand, adversary, options, steps, listener, offer)
     try:
         with watched_by(profiler.context):
-            found = profiler.until_settled() if demand else profiler.long_run()
+            return completed(profiler.until_settled() if demand else profiler.long_run())
     except OutOfTime:
         message = f"The profile took longer than the timeout of {options.timeout:g} s. Raise it, or lower `steps`."
         raise error("limit-exceeded", message) from None
-    name = adversary.name if adversary else None
-    if choice := profiler.exact.choice or profiler.literal.choice:
-        notes.append(
-            f"{capitalised(str(choice))}. The profile makes such choices uniformly. To settle them, use `under`."
-        )
-        name = name or "uniform"
-    return replace(found, adversary=name, confidence=options.confidence, unit=model.unit, notes=(*notes, *found.notes))
 
 
 class _Profiler:
@@ -82,19 +87,28 @@ class _Profiler:
         options: Options,
         steps: int | None,
         listener: Listener,
+        offer: Callable[[Profile], None] | None,
     ) -> None:
-        self._demand, self._options, self._listener = demand, options, listener
-        self._task = Task(model.network, demand.query.measure if demand else Until(TRUE, FALSE), adversary)
-        self.exact, self.literal = ByLot(self._task, literal=False), ByLot(self._task, literal=True)
+        self._model, self._demand, self._options, self._steps = model, demand, options, steps
+        self._listener, self._offer, self._has_draft = listener, offer, False
         self.context, self._catalogue = Context(options.timeout, listener, cache=CACHE), Catalogue(model.network)
-        self._steps = steps
-        judge = replace(Judge.of(model, demand, adversary), walker=Walker(self.literal))
-        self._sampler = Sampler(judge, self._catalogue, options.seed, self.context)
+        self._task = Task(model.network, _measure(self._catalogue, demand), adversary)
+        self._systems: list[ByLot] = []
+
+    @property
+    def note_on_choices(self) -> str | None:
+        remedy = "To settle them, use `under`."
+        if choice := next((system.choice for system in self._systems if system.choice), None):
+            return f"{capitalised(str(choice))}. The profile makes such choices uniformly. {remedy}"
+        if any(system.has_given_up for system in self._systems):
+            return f"Steps that are enabled at one instant come in a random order, which may matter. {remedy}"
+        return None
 
     def long_run(self) -> Profile:
         catalogue = self._catalogue
         if found := self._solved():
-            return Profile(**vars(catalogue.stretch(*found, 0, {})))
+            return self._of_solved(found)
+        self._sketch()
         figures: dict[Key, Figure] = {}
         if self._options.engine != "simulation":
             self.context.begin("bounding each figure")
@@ -102,60 +116,95 @@ class _Profiler:
                 figures = one_by_one.bounded(catalogue, self._task.adversary, self._listener)
         figures |= {key: Figure(1.0, 1.0) for key in catalogue.locations if catalogue.range(key) == (1, 1)}
         taken = {key for key in catalogue.edges if key in figures and figures[key].lower}
-        means = (Key("mean", index) for index in range(len(catalogue.quantities)))
-        if len(taken) == len(catalogue.edges) and all(key in figures for key in (*catalogue.locations, *means)):
-            return Profile(**vars(catalogue.stretch(figures, taken, 0, {})))
-        self.context.begin("sampling runs")
-        length = (self._steps or self._sampler.affordable_steps()) // LONG_RUNS
-        samples = self._sampler.long_runs(length)
-        halves = [half for sample in samples for half in sample.halves]
-        if not all(half.time for half in halves):
-            raise error("limit-exceeded", f"In runs of {length:,} steps, hardly any time passes. Raise `steps`.")
-        estimator = Estimator(catalogue, halves, self._options.confidence)
-        sampled, drifts = estimator.long_run(samples)
-        note = f"The statistical figures assume that runs of about {length:,} steps forget how they began."
-        if drifts:
-            note = (
-                f"Runs of about {length:,} steps still drift, so the statistical figures have no bounds. Raise `steps`."
-            )
-        stretch = catalogue.stretch(sampled | figures, taken | self._sampler.taken, LONG_RUNS, estimator.bin_widths)
-        return Profile(**vars(stretch), notes=() if stretch.guaranteed else (note,))
+        if len(taken) == len(catalogue.edges) and all(it in figures for it in (*catalogue.locations, *catalogue.means)):
+            return Profile(**vars(catalogue.stretch(figures, taken, ())))
+        summariser = self._summariser
+        runs = self._collected(self._sampler.long_runs(), lambda runs: summariser.long_run(runs, figures))
+        summariser.look_for_the_unseen(self._task, self.context)
+        return summariser.long_run(runs, figures)
 
     def until_settled(self) -> Profile:
         assert self._demand
-        measure = self._task.measure
+        demand, measure = self._demand, self._task.measure
         found = None if isinstance(measure, Until) and measure.window != Window() else self._solved()
-        self.context.begin("sampling runs")
-        runs = self._sampler.until_settled(self._steps, self._options.runs)
-        estimator = Estimator(self._catalogue, (run.tally for run in runs), self._options.confidence)
+        whole = found and self._of_solved(found)
+        if found and whole and not (found.may_fail or demand.bound):
+            return replace(whole, notes=("Every run ends in the same way, which allows no comparison.",))
+        if whole and self._offer:
+            self._offer(whole)
+        elif not whole:
+            self._sketch()
+        summariser, sampled = self._summariser, self._sampler.settled_runs(self._options.runs)
+        if found:
+            summariser.impossible |= self._catalogue.edges.keys() - found.taken
+        tallies = self._collected(sampled, lambda tallies: summariser.until_settled(tallies, demand, whole))
+        if not found:
+            summariser.look_for_the_unseen(self._task, self.context)
+        return summariser.until_settled(tallies, demand, whole)
 
-        def stretch(tallies: list[Tally]) -> Stretch | None:
-            if sum(tally.time > 0 for tally in tallies) < 2:
-                return None
-            taken = {key for tally in tallies for key in tally.totals}
-            return self._catalogue.stretch(estimator.until_settled(tallies), taken, len(tallies), estimator.bin_widths)
-
-        whole = self._catalogue.stretch(*found, len(runs), {}) if found else stretch([run.tally for run in runs])
-        if whole is None:
-            message = f"Fewer than two of {len(runs):,} runs took any time to settle `{self._demand.formula}`."
-            raise error("invalid-value", f"{message} Profile the long run instead, without a property.")
-        sides = {side: [run.tally for run in runs if run.passes is side] for side in (True, False, None)}
-        passing, failing = stretch(sides[True]), stretch(sides[False])
-        notes = []
-        if not (passing and failing):
-            counts = f"{len(sides[True]):,} passed and {len(sides[False]):,} failed"
-            notes.append(f"Of {len(runs):,} sampled runs, {counts}, which allows no comparison.")
-        if sides[None] and not found:
-            notes.append(
-                f"{len(sides[None]):,} runs were cut off unsettled, so the figures are only of the time until then."
-            )
-        return Profile(**vars(whole), until=self._demand.formula, passing=passing, failing=failing, notes=tuple(notes))
+    def _of_solved(self, found: Solved) -> Profile:
+        catalogue = self._catalogue
+        return Profile(**vars(catalogue.stretch(found.figures, found.taken, catalogue.edges.keys() - found.taken)))
 
     def _solved(self) -> Solved | None:
         if self._options.engine == "simulation":
             return None
         self.context.begin("exploring states")
-        with suppress(OutOfWork):
+        self._systems.append(system := ByLot(self._task, literal=False))
+        self.context.after(_WORK_BEFORE_SKETCH, self._sketch)
+        try:
             context = self.context.limited(_WORK_FOR_SOLVING)
-            return solved(self.exact, self._catalogue, self._demand is not None, self._options, context)
-        return None
+            return solved(system, self._catalogue, self._demand is not None, self._options, context)
+        except OutOfWork:
+            return None
+        finally:
+            self.context.after(math.inf, self._sketch)
+
+    def _sketch(self) -> None:
+        """It has a monitor of its own, so that its work changes no choice."""
+        if not self._offer or self._has_draft:
+            return
+        self._has_draft, monitor = True, Monitor(listener=self._listener)
+        monitor.begin("sketching")
+        sketch = Sketch(self._model, self._task, self._demand, Columns(self._catalogue), self._options.seed)
+        try:
+            draft = sketch.profile(_WORK_FOR_SKETCH, monitor)
+        except ModelError:
+            return  # The later stages report a fault with its path.
+        if draft:
+            self._offer(draft)
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        self.context.begin("sampling runs")
+        simulation.prepare(self.context)
+        from saserver.runs.profiling.compiled import Tallier
+
+        tallier = Tallier(self._task, self._demand, Columns(self._catalogue), self._options.seed, self.context)
+        self._systems.append(tallier.system)
+        return Sampler(tallier, self._steps)
+
+    @cached_property
+    def _summariser(self) -> Summariser:
+        return Summariser(self._sampler, self._options.confidence)
+
+    def _collected(self, samples: Iterable[T], summary: Callable[[list[T]], Profile]) -> list[T]:
+        """The first few make a draft."""
+        found = []
+        for sample in samples:
+            found.append(sample)
+            if self._offer and len(found) == _ROWS_OF_DRAFT:
+                with suppress(TooLittleTime):
+                    self._offer(summary(found))
+        return found
+
+
+def _measure(catalogue: Catalogue, demand: Demand | None) -> Measure:
+    """Without a time bound, a run also fails as soon as an automaton comes to a dead end."""
+    if demand is None:
+        return Until(TRUE, FALSE)
+    measure, asked = demand.query.measure, interest(demand.query.measure)
+    if (isinstance(measure, Until) and measure.window != Window()) or (demand.bound and not demand.is_about_time):
+        return measure
+    alive = [Operation("!", (dead_end,)) for dead_end in structure.dead_ends(catalogue, asked.goal)]
+    return Until(Operation("&", (asked.safe, *alive)) if alive else asked.safe, asked.goal)

@@ -57,16 +57,21 @@ class EdgeRate(Figure):
 
 @dataclass(frozen=True)
 class Spread:
-    """A variable's mean over time, and the share of the time at each value. A real's key is the start of a bin."""
+    """A variable's mean over time, and the share of the time at each value. A real's key is the start of a bin.
+
+    For a variable of a pool's instances, the time is that of all instances together.
+    """
 
     mean: Figure
     shares: dict[float, Figure]
     span: Span
     bin_width: float | None = None
+    is_per_instance: bool = False
 
     def to_json(self) -> dict[str, Any]:
         shares = [{"value": value, **share.to_json()} for value, share in self.shares.items()]
-        return {"mean": self.mean.to_json(), "shares": shares, "bin_width": self.bin_width, **self.span._asdict()}
+        form = {"bin_width": self.bin_width, "is_per_instance": self.is_per_instance}
+        return {"mean": self.mean.to_json(), "shares": shares, **form, **self.span._asdict()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +102,7 @@ class Stretch:
 
 @dataclass(frozen=True, kw_only=True)
 class Profile(Stretch):
+    steps: int = 0  # sampled, over all runs
     until: str | None = None  # the path formula that ends each run; None for the long run
     passing: Stretch | None = None  # the runs that speak for the property, if enough were sampled
     failing: Stretch | None = None
@@ -108,4 +114,4 @@ class Profile(Stretch):
     def to_json(self) -> dict[str, Any]:
         sides = {"passing": self.passing and self.passing.to_json(), "failing": self.failing and self.failing.to_json()}
         setting = {"until": self.until, "adversary": self.adversary, "confidence": self.confidence, "unit": self.unit}
-        return {**setting, **super().to_json(), **sides, "notes": list(self.notes)}
+        return {**setting, **super().to_json(), "steps": self.steps, **sides, "notes": list(self.notes)}

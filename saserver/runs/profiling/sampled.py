@@ -1,144 +1,106 @@
-"""Independent runs, each with a tally of its times and steps."""
+"""How many runs are sampled, and how long they are."""
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-from fractions import Fraction
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import TYPE_CHECKING, NamedTuple
 
-from saserver.distributions.base import Distribution
-from saserver.monitor import SECOND, Monitor
-from saserver.native.delays import as_float, delay_of
-from saserver.runs.paths import Judge
-from saserver.runs.profiling.catalogue import Catalogue, Key
-from saserver.runs.profiling.choices import ByLot
-from saserver.runs.sampling import _decided, _require_time_to_pass
-from saserver.runs.walks import Dice, Moment
-from saserver.statespace.positions import PositionGraph, Prob0Search
+from saserver.monitor import SECOND
+from saserver.numerics.arrays import Floats
+from saserver.runs.profiling.columns import CUT_OFF, RUNS_COLUMN, STUCK
 
-LONG_RUNS = 40
-_MOST_DRAWN = 256
-_STEPS_UNTIL_SETTLED = 10_000
-_LEAST_RUNS, _PILOT_RUNS, _MOST_RUNS = 5, 40, 100_000
-LEAST_STEPS, _PILOT_STEPS, _USUAL_STEPS = 4_000, 200, 24_000
-_WORK, _WORK_PER_STEP, _WORK_PER_AUTOMATON = 3 * SECOND // 2, 60_000, 12_000
+if TYPE_CHECKING:
+    from saserver.runs.profiling.compiled import Tallier
+
+LEAST_STEPS, MOST_STEPS = 4_000, 10**11
+_WORK = SECOND
+_PILOT_RUNS, _PILOT_STEPS, _PILOT_SHARE = 40, 1_000, 0.05
+_FEWEST_RUNS, _MOST_RUNS, _AMPLE_STEPS = 40, 100, 10_000  # of the long run
+_FEWEST_BATCHES, _MOST_BATCHES, _MOST_ENTRIES = 40, 400, 2_000_000
+_LONGEST_SHARE = 0.05  # of all steps, after which a run is cut off
 
 
-class Tally(NamedTuple):
-    time: float
-    totals: dict[Key, float]  # the time in a location or at a value, or the number of steps by an edge
+class LongRun(NamedTuple):
+    """Rows of tallies. Runs that are stuck have their last state for both halves, and may share one record."""
+
+    first: Floats  # after the warm-up
+    second: Floats
+    is_stuck: bool = False
+    stops_late: bool = False  # It got stuck after the warm-up.
 
 
-class LongRunSample(NamedTuple):
-    halves: tuple[Tally, Tally]  # after the warm-up
-    stops_late: bool  # It came to a deadlock after the warm-up.
-
-
-class Settled(NamedTuple):
-    tally: Tally
-    passes: bool | None  # None if the run was cut off
-
-
-class _StockedDice(Dice):
-    """It draws ever more delays of a law at once, which is much quicker."""
-
-    def __init__(self, seed: int) -> None:
-        super().__init__(seed)
-        self._stocks: dict[int, tuple[Distribution, int, list[Fraction]]] = {}
-
-    def delay(self, clock: int, law: Distribution) -> Fraction:
-        if len(self._stocks) > 10_000:  # A law that reads a real is new each time.
-            self._stocks.clear()
-        _, count, stock = self._stocks.get(id(law), (law, 1, []))
-        if not stock:
-            stock = delay_of(law).draw_exactly(self.generator, count)
-            self._stocks[id(law)] = law, min(4 * count, _MOST_DRAWN), stock
-        return stock.pop()
-
-
+@dataclass
 class Sampler:
-    """Its methods raise ModelError."""
+    """It plans by `steps`, or else by the usual work. The tallier's `fraction` tells how far it has come."""
 
-    def __init__(self, judge: Judge, catalogue: Catalogue, seed: int, monitor: Monitor) -> None:
-        self._judge, self._catalogue, self._dice, self._monitor = judge, catalogue, _StockedDice(seed), monitor
-        self._graph = PositionGraph(judge.walker.system)
-        self._occupied = lru_cache(10_000)(catalogue.occupied)
-        self.taken: set[Key] = set()
+    tallier: "Tallier"
+    steps: int | None
+    length: int = 0  # the steps of a long run, or the most of one that is to be settled
 
-    def affordable_steps(self) -> int:
-        """How many steps a pilot run allows. Its first half only fills the caches."""
-        walker, moments, work = self._judge.walker, list[Moment](), 0
-        with self._judge.faults_with_path(moments):
-            moments.append(walker.start(self._dice))
-            while len(moments) < 2 * _PILOT_STEPS and (following := walker.next(moments[-1], self._dice)):
-                self._monitor.tick()
-                moments.append(following)
-                work = self._work(0) if len(moments) <= _PILOT_STEPS else work
-        return min(max(_WORK * _PILOT_STEPS // (self._work(_PILOT_STEPS) - work), LEAST_STEPS), _USUAL_STEPS)
+    @property
+    def _used(self) -> float:
+        return self.tallier.steps / self.steps if self.steps else self.tallier.work / _WORK
 
-    def long_runs(self, steps: int) -> list[LongRunSample]:
-        return [self._long_run(steps, number / LONG_RUNS) for number in range(LONG_RUNS)]
+    def long_runs(self) -> Iterator[LongRun]:
+        """If the first runs all get stuck, the work that they leave goes into many more."""
+        steps = self._affordable_steps()
+        runs = min(max(steps // _AMPLE_STEPS, _FEWEST_RUNS), _MOST_RUNS)
+        self.length, stuck = steps // runs, 0
+        for number in range(runs):
+            self.tallier.fraction = (number - stuck) / runs
+            yield (run := self._long_run())
+            stuck += run.is_stuck
+        if stuck == runs and self._used < 1 / 2:
+            yield from self._stuck_runs()
 
-    def until_settled(self, steps: int | None, runs: int | None) -> list[Settled]:
-        """Unless `runs` is given, the first runs decide how many fit in the steps, or else in the usual work."""
-        search, judge = Prob0Search(self._graph, self._monitor.tick), self._judge
-        assert judge.demand
-        found, spent, planned = list[Settled](), 0, runs or _PILOT_RUNS
-        while len(found) < planned:
-            self._monitor.tick(len(found) / planned)
-            moments, decision = _decided(judge, search, self._dice, _STEPS_UNTIL_SETTLED, self._monitor)
-            if decision is None:
-                with judge.faults_with_path(moments):
-                    _require_time_to_pass(self._graph, moments[-1], self._monitor)
-            passes = judge.satisfies(moments, decision) == judge.demand.is_wanted if decision else None
-            found.append(Settled(self._tally(moments, decision.time if decision else moments[-1].time), passes))
-            spent += len(moments) + 2
-            used = spent / steps if steps else self._work(spent) / _WORK
-            if runs is None and len(found) == _PILOT_RUNS:
-                planned = min(int(_PILOT_RUNS / used), _MOST_RUNS)
-            elif runs is None and _LEAST_RUNS <= len(found) < _PILOT_RUNS and used > 2:
+    def settled_runs(self, runs: int | None) -> Iterator[Floats]:
+        """Tallies of independent batches, whose sizes differ by at most 1. `runs` fixes their sum."""
+        self.length = max(int(_LONGEST_SHARE * self._affordable_steps()), 10 * _PILOT_STEPS)
+        return self._batches(runs)
+
+    def _affordable_steps(self) -> int:
+        """The first run only fills the caches."""
+        if self.steps:
+            return self.steps
+        tallier = self.tallier
+        tallier.runs(1, _PILOT_STEPS)
+        steps, work = tallier.steps, tallier.work
+        for _ in range(_PILOT_RUNS):
+            tallier.runs(1, _PILOT_STEPS)
+            if tallier.work - work > _PILOT_SHARE * _WORK:
                 break
-        return found
+        return max(_WORK * (tallier.steps - steps) // (tallier.work - work), LEAST_STEPS)
 
-    def _work(self, steps: int) -> int:
-        """A step from a state that is not in the caches costs more, the more automata there are."""
-        system = self._judge.walker.system
-        assert isinstance(system, ByLot)
-        return _WORK_PER_STEP * steps + _WORK_PER_AUTOMATON * len(system.network.automata) * system.worked_out
-
-    def _long_run(self, steps: int, fraction: float) -> LongRunSample:
+    def _long_run(self) -> LongRun:
         """The lengths are random, so that no run ends in step with a period of the model."""
-        walker, moments = self._judge.walker, list[Moment]()
-        start, middle, end = (self._dice.generator.uniform(0.8, 1.2, 3) * [0.2, 0.4, 0.4] * steps).cumsum().astype(int)
-        with self._judge.faults_with_path(moments):
-            moments.append(walker.start(self._dice))
-            while len(moments) <= end and (following := walker.next(moments[-1], self._dice)):
-                self._monitor.tick(fraction)
-                moments.append(following)
-            if len(moments) > end:
-                _require_time_to_pass(self._graph, moments[-1], self._monitor)
-        if len(moments) <= end:
-            self._tally(moments, moments[-1].time)
-            last = self._tally(moments[-1:], moments[-1].time + 1)
-            return LongRunSample((last, last), len(moments) > start)
-        self._tally(moments[: start + 1], moments[start].time)
-        first, second = (self._tally(moments[a : b + 1], moments[b].time) for a, b in ((start, middle), (middle, end)))
-        return LongRunSample((first, second), False)
+        tallier, tallies = self.tallier, list[Floats]()
+        for steps in (tallier.generator.uniform(0.8, 1.2, 3) * [0.2, 0.4, 0.4] * self.length).astype(int).tolist():
+            tallies.append(tally := tallier.go_on(steps) if tallies else tallier.runs(1, steps))
+            if tally[STUCK, RUNS_COLUMN]:
+                return LongRun(tally[STUCK], tally[STUCK], True, len(tallies) > 1)
+        return LongRun(tallies[1][CUT_OFF], tallies[2][CUT_OFF])
 
-    def _tally(self, moments: Sequence[Moment], end: Fraction) -> Tally:
-        """Counts the steps after the first moment."""
-        stays: dict[tuple[tuple[int, ...], tuple[int, ...]], float] = defaultdict(float)
-        for moment, until in zip(moments, [*(each.time for each in moments[1:]), end], strict=True):
-            if until != moment.time:
-                stays[moment.state[:2]] += as_float(until - moment.time)
-        parts = Counter(part for each in moments[1:] if each.outcome for part in each.outcome.step)
-        totals: dict[Key, float] = defaultdict(float)
-        for part, count in parts.items():
-            totals[self._catalogue.edge(part)] += count
-        self.taken.update(totals)
-        for state, time in stays.items():
-            for key, count in self._occupied(state[0]).items():
-                totals[key] += count * time
-            for key in self._catalogue.values(state):
-                totals[key] += time
-        return Tally(sum(stays.values()), totals)
+    def _stuck_runs(self) -> Iterator[LongRun]:
+        """There are none if one of them goes on."""
+        found = []
+        for tally in self._batches(None):
+            if tally[STUCK, RUNS_COLUMN] < tally[CUT_OFF, RUNS_COLUMN]:
+                return
+            found.append(LongRun(tally[STUCK], tally[STUCK], True))
+        yield from found
+
+    def _batches(self, runs: int | None) -> Iterator[Floats]:
+        tallier, is_open = self.tallier, runs is None
+        if runs is None:
+            before = self._used
+            for tried in count(1):
+                tallier.runs(1, self.length)
+                if tried >= _PILOT_RUNS or self._used - before > _PILOT_SHARE:
+                    break
+            runs = max(int(tried / max(self._used - before, tried / (self.steps or _WORK))), _FEWEST_BATCHES // 4)
+        batches = min(max(_MOST_ENTRIES // len(tallier.columns.keys), _FEWEST_BATCHES), _MOST_BATCHES, runs)
+        for number in range(batches):
+            tallier.fraction = number / batches
+            yield tallier.runs((runs + number) // batches, self.length)
+            if is_open and number >= _FEWEST_BATCHES // 4 and self._used > 2:
+                break

@@ -45,6 +45,7 @@ _WORK_PER_NODE, _WORK_PER_BRANCH, _WORK_PER_TEMPLATE_BRANCH = 20_000, 5_000, 100
 class Solved(NamedTuple):
     figures: dict[Key, Figure]
     taken: set[Key]
+    may_fail: bool  # A run can end elsewhere than at the goal.
 
 
 class _Explored(NamedTuple):
@@ -74,7 +75,7 @@ def solved(system: System, catalogue: Catalogue, restarts: bool, options: Option
         process = embedded(graph, _TOLERANCE, context)
         if restarts:
             if not prob_positive_max(process, graph.goal, np.ones(len(graph), bool))[~graph.final].all():
-                return None  # Such a run is settled as soon as it is hopeless, which no node records.
+                return None  # Such a run would never be settled.
             targets = np.where(graph.final[process.sources], 0, process.targets)
             process = replace(process, targets=targets, time=process.time * ~graph.final)
         entries = _entries(process, options, context)
@@ -89,6 +90,9 @@ def solved(system: System, catalogue: Catalogue, restarts: bool, options: Option
             terms[key].append((node, 1))
     shares, flows = widened(entries * process.time), widened(entries[:, process.sources] * process.weights)
     figures = {key: _sum(shares, terms[key], catalogue.range(key)) for key in {*catalogue.locations, *terms}}
+    for key in terms:
+        if key.kind == "value" and (pool := catalogue.quantities[key.owner].instances) is not None:
+            figures[key] = _over(_sum(shares, terms[key], (0, np.inf)), means(figures, [pool])[Key("mean", pool)])
     uses: dict[Key, list[tuple[int, int]]] = defaultdict(list)
     for branch, step in enumerate(steps):
         for part in step:
@@ -96,12 +100,12 @@ def solved(system: System, catalogue: Catalogue, restarts: bool, options: Option
     lasts = entries[1, process.sources] > 0
     for key in catalogue.edges:
         figures[key] = _sum(flows, [use for use in uses.get(key, ()) if lasts[use[0]]], catalogue.range(key))
-    figures |= means(figures, range(len(catalogue.quantities)))
+    figures |= means(figures, {key.owner for key in terms if key.kind == "value"})
     if restarts:
         ends = _sum(entries, [(node, 1) for node in np.flatnonzero(graph.final).tolist()], (0, np.inf))
         with np.errstate(divide="ignore"):
             figures[DURATION] = Figure(*widened(1 / np.array([ends.upper, ends.lower])).tolist())
-    return Solved(figures, set(uses))
+    return Solved(figures, set(uses), bool((graph.final & ~graph.goal).any()))
 
 
 def means(figures: dict[Key, Figure], quantities: Iterable[int]) -> dict[Key, Figure]:
@@ -169,6 +173,11 @@ def _closed_classes(process: Process) -> Indices:
     classes = np.full(process.size, -1)
     classes[is_closed] = np.unique(labels[is_closed], return_inverse=True)[1]
     return classes
+
+
+def _over(part: Figure, whole: Figure) -> Figure:
+    lower = round_down(Fraction(part.lower) / Fraction(whole.upper))
+    return Figure(lower, round_up(Fraction(part.upper) / Fraction(whole.lower)) if part.upper < whole.lower else 1.0)
 
 
 def _sum(values: Ranges, terms: list[tuple[int, int]], within: tuple[float, float]) -> Figure:

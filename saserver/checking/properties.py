@@ -1,7 +1,7 @@
 """Checking one property."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -35,10 +35,12 @@ def check(
     overrides: Mapping[str, object] | None = None,
     listener: Listener = ignore,
     context: Context | None = None,
+    on_start: Callable[[Callable[[], Result]], None] | None = None,
 ) -> Result:
     """A fault in the model comes back among the result's diagnostics. The listener cancels by raising.
 
-    A given context takes the place of the timeout and the listener.
+    A given context takes the place of the timeout and the listener. `on_start` gets a function that a listener may
+    call, and that tells what the result would be if the timeout ran out now.
     """
     start = time.perf_counter()
     try:
@@ -47,6 +49,8 @@ def check(
         inquiry = _inquiry(model, checked, overrides, context)
         if isinstance(inquiry, Inquiry) and options.engine == "auto" and listener is not ignore:
             context.after(preview.WAIT, partial(preview.show, model, checked, inquiry, options))
+        if on_start:
+            on_start(partial(inquiry.result, timed_out=True))
         result = _result(inquiry, context)
     except ModelError as fault:
         result = failure(checked, fault)

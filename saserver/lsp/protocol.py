@@ -43,6 +43,8 @@ _OWN_PARAMETERS = {
     "property": ("a string", _is(str, _NULL)),
     "constant": ("a string", _is(str, _NULL)),
     "clock": ("a string", _is(str, _NULL)),
+    "search": ("a string", _is(str, _NULL)),
+    "without": ("a list of strings", lambda value: value is None or _lists(str)(value)),
     "range": ("a string", _is(str, _NULL)),
     "draftToken": ("a string or a whole number", _is(str, int, _NULL)),
     "engine": ("a string", _is(str, _NULL)),

@@ -1,7 +1,7 @@
 """What a check gives. The JSON output, the editor and Python all show these records."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal
@@ -62,6 +62,8 @@ class Value:
     runs: int | None = None
     note: str | None = None
     unit: str | None = None  # of a time, if the model names one
+    # The numbers that a claim compares it with. Only sweeps and searches fill them in, for their pictures.
+    thresholds: tuple[int | Fraction, ...] = field(default=(), compare=False, repr=False)
 
     def __float__(self) -> float:
         """The exact value, a simulation's estimate, or else the middle of the bounds."""
@@ -194,6 +196,15 @@ class Result:
             "timed_out": self.timed_out,
         }
         return {**record, "adversary": self.adversary, **status}
+
+
+@dataclass(frozen=True)
+class Row:
+    """One property of a sweep, at one combination of the constants' values."""
+
+    number: int  # its place in the sweep: the last constant varies fastest, and then the property
+    constants: dict[str, int | Fraction | bool]
+    result: Result
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from html import escape
-from typing import overload
+from typing import TYPE_CHECKING, overload
 
 from saserver import checking, results
 from saserver.api.markup import html_table
@@ -12,6 +12,9 @@ from saserver.api.models import Model, asked, overrides, selected, source_of
 from saserver.diagnostics import ModelError
 from saserver.loading import Source
 from saserver.report import text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _COLOURS = {"holds": "#2da44e", "violated": "#e5534b", "undecided": "#bf8700", None: "#888"}
 
@@ -39,6 +42,14 @@ class Result(results.Result):
         if self.search and not self.precise:
             raise ValueError(f"`{self.name}` is undecided, so it is no one number. Read its `lower` and `upper`.")
         return float(self.figures[0])
+
+    def figure(self) -> "Figure":
+        """Plots the values that a search tried, with its answer."""
+        from saserver.report.sweep_plot import search_figure
+
+        if not self.search:
+            raise ValueError(f"`{self.name}` has no search to plot. Use `sweep` for a property against a constant.")
+        return search_figure(self)
 
     @property
     def _only(self) -> results.Value:

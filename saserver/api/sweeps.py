@@ -15,6 +15,7 @@ from saserver.checking import ranges, sweeps
 from saserver.model import properties
 from saserver.model.arithmetic import show
 from saserver.report import table, text
+from saserver.results import Row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +26,7 @@ class Sweep:
     """A result for each combination of the constants' values. In a notebook it shows as a table."""
 
     constants: Mapping[str, tuple[int | Fraction | bool, ...]]
-    _rows: tuple[sweeps.Row, ...]
+    _rows: tuple[Row, ...]
     _names: tuple[str, ...] | None = None  # if several properties were asked for
     _times: tuple[str, ...] = ()  # the constants whose values carried a unit
 

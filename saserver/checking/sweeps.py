@@ -2,21 +2,21 @@
 
 import queue
 import time
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Sequence
 from itertools import chain, islice, product
 from random import Random
 from typing import Any, NamedTuple, TypeAlias
 
 from saserver.checking.properties import check, failure
 from saserver.checking.ranges import grid
+from saserver.checking.thresholds import with_thresholds
 from saserver.diagnostics import ModelError, error
 from saserver.engines.simulation.data import data_files
 from saserver.model.expressions import Scalar
-from saserver.model.properties import Model, Property
+from saserver.model.properties import Model, Property, Search
 from saserver.monitor import Listener, Monitor, Progress, ignore
 from saserver.options import Options
-from saserver.results import Result
+from saserver.results import Result, Row
 from saserver.workers import Pool, WorkerLost, cores, report
 from saserver.workers.cluster import Cluster
 from saserver.workers.pool import TICK_SECONDS
@@ -26,13 +26,6 @@ Load: TypeAlias = Callable[[Constants], tuple[Model, Sequence[Property]]]
 
 _WORTH_WORKERS_SECONDS = 3.0
 _MOST_PROBES = 50
-
-
-@dataclass(frozen=True)
-class Row:
-    number: int  # its place in the sweep: the last constant varies fastest, and then the property
-    constants: Constants
-    result: Result
 
 
 class _Case(NamedTuple):
@@ -46,9 +39,36 @@ class _Case(NamedTuple):
         if isinstance(self.model, ModelError):
             return failure(self.checked, self.model)
         try:
-            return check(self.model, self.checked, overrides, listener)
+            return with_thresholds(check(self.model, self.checked, overrides, listener), self.checked.formula)
         except (ArithmeticError, AssertionError, LookupError, RecursionError, TypeError, ValueError) as fault:
             return failure(self.checked, error("check-failed", f"saserver failed with {fault!r}. Please report it."))
+
+
+class _Searches:
+    """A search for a swept constant sets that constant itself, so one run of it gives the rows of all its values."""
+
+    def __init__(self) -> None:
+        self._firsts: dict[Hashable, int] = {}
+        self._others: list[tuple[int, Constants, int]] = []  # with the number of the row whose result they share
+
+    def distinct(self, cases: Iterator[_Case]) -> Iterator[_Case]:
+        for case in cases:
+            search, first = case.checked.formula, case.number
+            if isinstance(search, Search) and isinstance(case.model, Model):
+                rest = tuple(value for name, value in case.constants.items() if name != search.constant)
+                key = case.checked.name, rest, search.first, search.step, search.count, case.checked.options
+                first = self._firsts.setdefault(key, case.number)
+            if first == case.number:
+                yield case
+            else:
+                self._others.append((case.number, case.constants, first))
+
+    def repeated(self, rows: Iterator[Row]) -> Iterator[Row]:
+        results = {}
+        for row in rows:
+            results[row.number] = row.result
+            yield row
+        yield from (Row(number, constants, results[first]) for number, constants, first in self._others)
 
 
 def sweep(
@@ -70,9 +90,10 @@ def rows(
     def show(_: object = None) -> None:
         listener(Progress(f"{len(done):,} of {total:,} rows", len(done) / total))
 
-    monitor = Monitor(listener=show)
+    monitor, searches = Monitor(listener=show), _Searches()
+    cases = searches.distinct(_cases(load, combinations, properties))
     try:
-        for row in _checked(_cases(load, combinations, properties), total, dict(overrides or {}), options, monitor):
+        for row in searches.repeated(_checked(cases, total, dict(overrides or {}), options, monitor)):
             done.add(row.number)
             yield row
             monitor.tick()

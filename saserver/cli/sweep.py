@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from saserver.checking import ranges, sweeps
-from saserver.checking.sweeps import Constants, Row
+from saserver.checking.sweeps import Constants
 from saserver.cli import common
 from saserver.cli.terminal import Terminal, progress
 from saserver.diagnostics import Diagnostic, ModelError, error
@@ -26,6 +26,7 @@ from saserver.report import batch, table
 from saserver.report.batch import FileReport
 from saserver.report.files import write_atomically
 from saserver.report.junit import junit
+from saserver.results import Row
 
 _KINDS = (".csv", ".svg", ".png")
 _SAVE_SECONDS = 1.0

@@ -6,11 +6,10 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import TypeAlias
 
-from saserver.checking.sweeps import Row
 from saserver.model.expressions import Scalar
 from saserver.numerics.rounding import round_down
 from saserver.report import text
-from saserver.results import ExtremeBounds, Result, Value
+from saserver.results import ExtremeBounds, Result, Row, Value
 
 Cell: TypeAlias = str | float | bool | None
 

@@ -60,9 +60,8 @@ class Searcher(ABC):
         if lower != upper:
             late = f"Several values were left when the timeout of {means.options.timeout:g} s ran out. Raise `timeout`."
             reason = late if timed_out else self._why_open()
-        for trial in self._trials.values():
-            trial.close(timed_out)
-        results = [result for trial in self._trials.values() for result in trial.results]
+        by_trial = {trial: trial.results(timed_out) for trial in self._trials.values()}
+        results = [result for each in by_trial.values() for result in each]
         parts = [part for result in results for part in (*result.probabilities, *result.values)]
         is_guaranteed = all(result.guaranteed for result in results)
         found = Value(
@@ -78,7 +77,7 @@ class Searcher(ABC):
             note=self.note,
             unit=self._unit if _ranges_over_times(search) else None,
         )
-        there = _figures(best) if best else ()
+        there = _figures(by_trial[best]) if best else ()
         remarks = {found.code: found for result in reversed(results) for found in result.diagnostics}
         return Result(
             name=means.property.name,
@@ -90,7 +89,7 @@ class Searcher(ABC):
                 search.constant,
                 (lower, upper),
                 best.value if best else None,
-                tuple(map(_tried, self._trials.values())),
+                tuple(_tried(trial.value, each) for trial, each in by_trial.items()),
             ),
             precise=lower == upper,
             reason=reason,
@@ -105,8 +104,8 @@ def _ranges_over_times(search: Search) -> bool:
     return bool(ranges.times({search.constant: written.replace("..", ":")}))
 
 
-def _figures(trial: Trial) -> tuple[Value, ...]:
-    return tuple(part for result in trial.results if _is_begun(result) for part in result.figures)
+def _figures(results: list[Result]) -> tuple[Value, ...]:
+    return tuple(part for result in results if _is_begun(result) for part in result.figures)
 
 
 def _is_begun(result: Result) -> bool:
@@ -115,6 +114,6 @@ def _is_begun(result: Result) -> bool:
     return not parts or any(part.method != NO_BOUNDS for part in parts)
 
 
-def _tried(trial: Trial) -> Tried:
-    last = trial.results[-1]
-    return Tried(trial.value, last.verdict if _is_begun(last) else None, _figures(trial))
+def _tried(value: Number, results: list[Result]) -> Tried:
+    last = results[-1]
+    return Tried(value, last.verdict if _is_begun(last) else None, _figures(results))

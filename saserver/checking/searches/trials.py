@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from saserver.checking.inquiry import Inquiry
 from saserver.checking.running_bounds import RunningBounds
+from saserver.checking.thresholds import with_thresholds
 from saserver.context import Cache, Context
 from saserver.diagnostics import ModelError
 from saserver.model.adversaries import UNIFORM
@@ -80,6 +81,9 @@ class Part:
                 self.inquiry.narrow(wanting)
         return bool(wanting)
 
+    def result(self, timed_out: bool) -> Result:
+        return with_thresholds(self.inquiry.result(timed_out), self._property.formula)
+
     def start_again(self) -> bool:
         """Tells whether it did, which it does if a larger budget may give narrower bounds."""
         allowance, left = self._allowance, self._means.context.work_left
@@ -107,7 +111,7 @@ class Trial:
             return None if formula is None else Part(means, model, replace(checked, formula=formula), self.label)
 
         self.objective, self.claim = part(search.objective), part(search.claim)
-        self.results: list[Result] = []
+        self._kept: list[Result] = []
 
     @property
     def truth(self) -> bool | None:
@@ -117,10 +121,13 @@ class Trial:
     def parts(self) -> list[Part]:
         return [part for part in (self.objective, self.claim) if part]
 
-    def close(self, timed_out: bool = False) -> None:
+    def results(self, timed_out: bool = False) -> list[Result]:
+        return self._kept or [part.result(timed_out) for part in self.parts]
+
+    def close(self) -> None:
         for part in self.parts:
             part.inquiry.close()
-            self.results.append(part.inquiry.result(timed_out))
+        self._kept = self.results()
         self.objective = self.claim = None
 
 

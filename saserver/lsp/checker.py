@@ -8,6 +8,7 @@ from functools import partial
 from saserver.diagnostics import diagnostic
 from saserver.lsp import jobs
 from saserver.lsp.checks import Check, Run
+from saserver.model.properties import Property
 from saserver.monitor import Progress
 from saserver.results import Result
 from saserver.workers import Pool, WorkerLost
@@ -30,7 +31,8 @@ def start(check: Check, pool: Pool, on_change: Callable[[bool], None], refine: b
 
     def end() -> None:
         if check.run is run:
-            check.finish(_result_of(run))
+            fault = run.job.exception()
+            check.finish(failure(run.subject.property, fault) if fault else run.job.result())
             on_change(True)
 
     def from_thread(callback: Callable[[], None]) -> None:
@@ -48,13 +50,11 @@ def start(check: Check, pool: Pool, on_change: Callable[[bool], None], refine: b
     run.job.add_done_callback(lambda job: None if job.cancelled() else from_thread(end))
 
 
-def _result_of(run: Run) -> Result:
-    try:
-        return run.job.result()
-    except WorkerLost as loss:
-        message = str(loss)
-    except Exception as fault:
-        logger.exception("A check failed")
+def failure(checked: Property, fault: BaseException) -> Result:
+    """The result of a check whose job has raised."""
+    if isinstance(fault, WorkerLost):
+        message = str(fault)
+    else:
+        logger.error("A check failed", exc_info=fault)
         message = f"The check failed on a fault in saserver itself ({fault!r}). The server's log has the details."
-    checked = run.subject.property
     return Result(name=checked.name, reason=message, diagnostics=(diagnostic("check-failed", message, checked.span),))

@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import stat
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -23,6 +24,15 @@ T = TypeVar("T")
 SUFFIXES = (".sa", ".jani")  # A folder stands for these files only, since `.pm` is Perl's too.
 PRISM_SUFFIXES = (".prism", ".sm", ".pm", ".nm")
 PROPERTY_SUFFIXES = (".props", ".csl", ".pctl")
+_OTHER_LANGUAGES = {
+    ".ma": "Markov automata in PRISM's language",
+    ".modest": "the Modest language",
+    ".dft": "fault trees",
+    ".pnml": "Petri nets",
+    ".pnpro": "Petri nets",
+    ".pddl": "planning problems in PPDDL",
+    ".pgcl": "programs in pGCL",
+}
 
 
 class Selection(NamedTuple):
@@ -55,6 +65,8 @@ class Source:
             message = f"{self.path.name} holds properties. Name the model, and add `--properties {self.path}`."
             raise error("invalid-call", message)
         if self.properties and not self.is_prism:
+            if refusal := self._other_language():
+                raise refusal
             message = f"Only a PRISM model ({', '.join(PRISM_SUFFIXES)}) takes a file of properties."
             raise error("invalid-call", f"{message} Write them in the model itself.")
         if self.samples and (self.is_prism or self.suffix == ".jani"):
@@ -80,7 +92,20 @@ class Source:
 
             return jani.analyse(self.text, **given)
         directory = self.path.absolute().parent if self.path else Path.cwd()
-        return semantics.analyse(self.text, directory=directory, samples=self.samples, **given)
+        analysis = semantics.analyse(self.text, directory=directory, samples=self.samples, **given)
+        if analysis.tree.diagnostics and (refusal := self._other_language()):
+            return replace(analysis, model=None, checkable=None, properties=(), diagnostics=refusal.diagnostics)
+        return analysis
+
+    def _other_language(self) -> ModelError | None:
+        """Such a file would get a syntax error on every line, and none would name the cause."""
+        if what := _OTHER_LANGUAGES.get(self.suffix):
+            remedy = "Export the model as JANI from its own tool, and open the .jani file."
+            return error("unsupported", f"saserver does not support {what} ({self.suffix}). {remedy}")
+        if re.search(r"\bendmodule\b", self.text) and not re.search(r"\binitial\s+location\b", self.text):
+            remedy = f"Give it a name that ends in one of {', '.join(PRISM_SUFFIXES)}."
+            return error("syntax", f"This is PRISM's language, but the file's name makes it a .sa model. {remedy}")
+        return None
 
     @property
     def model(self) -> Model:

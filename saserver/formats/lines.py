@@ -22,7 +22,7 @@ class MappedLine(NamedTuple):
 
 
 def indented(lines: Iterable[MappedLine]) -> list[MappedLine]:
-    return [MappedLine(f"  {text}", origin) for text, origin in lines]
+    return [tuple.__new__(MappedLine, (f"  {text}", origin)) for text, origin in lines]  # It is twice as quick.
 
 
 def braced(head: str, body: Iterable[MappedLine], origin: Origin) -> list[MappedLine]:

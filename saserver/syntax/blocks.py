@@ -174,10 +174,12 @@ class _BlockParser:
         return bool(statement.child("broken")) and "}" in self._source[statement.span]
 
     def _belongs_outside(self, start: str, chunk: Chunk) -> bool:
+        if self._unclosed <= 0 and chunk.role != "header":
+            return False
         word = self._first_word(chunk)
         if word not in (TOP_LEVEL if start == "member" else TOP_LEVEL + MEMBERS):
             return False
-        return self._unclosed > 0 or (word in HEADERS and chunk.role == "header")
+        return self._unclosed > 0 or word in HEADERS
 
     def _skipped_body(self, header: Chunk) -> tuple[list[Node], int]:
         """Skips a block of unknown kind, and keeps only the names in it."""

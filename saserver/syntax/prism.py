@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from lark import Lark
 
 from saserver import limits
-from saserver.diagnostics import ModelError, Span, error
+from saserver.diagnostics import Diagnostic, ModelError, Span, error
 from saserver.syntax.driver import Unexpected, parsed
 from saserver.syntax.grammar import parser
 from saserver.syntax.messages import listed, shortened
@@ -19,6 +19,7 @@ from saserver.syntax.tree import Node, end_of, joined
 
 FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "mod", "log")
 OPERATOR = re.compile(r"(P|S|R|T|LRA)(min|max)?")  # `T` and `LRA` are Storm's.
+MOST_MISTAKES = 50
 
 _TEMPORAL = frozenset("FGXUWR")
 _SOFT = {*_TEMPORAL, "rate", "prob"}  # These are keywords in some places only.
@@ -27,7 +28,8 @@ _RELATIONS = ("<", "<=", ">", ">=", "=", "!=")
 _ENDS_VALUE = {"]", ")", "name", "number", "string", "true", "false"}
 _BEGINS_ENTRY = {*"(!", "name", "number", "string", "true", "false", "function", "operator", "quantifier"}
 _DECLARING = {"const", "formula", "label", "rate", "prob"}
-_BEGINS_DECLARATION = {"const", "formula", "label", "module", "rewards"}
+_BEGINS_DECLARATION = {"const", "formula", "label", "module", "rewards", "global"}
+_BLOCKS = {"module": "endmodule", "rewards": "endrewards"}
 _OTHER_MODELS = {
     **dict.fromkeys(["pta", "popta", "clock", "invariant"], "timed automata (`pta`)"),
     **dict.fromkeys(["pomdp", "observable", "observables"], "partially observable models (`pomdp`)"),
@@ -56,6 +58,12 @@ class Entry(NamedTuple):
     title: Token | None  # the name of a property, in quotes
     is_property: bool
     parsed: Node | ModelError
+
+
+class _Mistake(ModelError):
+    def __init__(self, fault: ModelError, at: int) -> None:
+        super().__init__(*fault.diagnostics)
+        self.at = at  # the number of the token that does not fit
 
 
 def _parser() -> Lark:
@@ -113,16 +121,65 @@ def _as(kind: str, token: Token) -> Token:
 
 
 def parse_model(tokens: list[Token]) -> Node:
-    """Raises ModelError at the first syntax error."""
+    """Raises ModelError with the syntax errors, of which each statement has at most one."""
     if not tokens:
         raise error("syntax", "The file is empty. A model has a type, such as `ctmc`, and at least one `module`.")
     tokens = list(tokens)
     for at, (token, following) in enumerate(pairwise(tokens)):
         if token.kind == "name" and following.kind == "(":
             tokens[at] = _as("function", token)
-        elif token.text in ("rate", "prob") and following.kind == "name":
+        elif following.kind == "name" and token.text in ("rate", "prob"):
             tokens[at] = _as(token.text, token)
-    return _parsed("model", tokens)
+    try:
+        return _parsed("model", tokens)
+    except _Mistake as first:
+        raise ModelError(*_with_later_mistakes(first, tokens)) from None
+
+
+def _with_later_mistakes(mistake: _Mistake, tokens: list[Token]) -> Iterator[Diagnostic]:
+    """Reads on from the next statement, unless the text is of another language or another type of model."""
+    is_prism, start, places = any(token.kind == "endmodule" for token in tokens), 0, [-1]
+    head: list[Token] = []
+    while True:
+        at = start + mistake.at - len(head)
+        if at > places[-1]:
+            places.append(at)
+            yield from mistake.diagnostics
+        if not is_prism or mistake.diagnostics[0].code != "syntax" or len(places) > MOST_MISTAKES:
+            return
+        start = next((it for it in range(max(at, start + 1), len(tokens)) if _begins_statement(tokens, it)), 0)
+        if not start:
+            return
+        head = _head(tokens, start)
+        try:
+            _parsed("model", head + tokens[start:])
+            return
+        except _Mistake as later:
+            mistake = later
+        except ModelError:
+            return
+
+
+def _begins_statement(tokens: list[Token], at: int) -> bool:
+    token, before = tokens[at], tokens[at - 1]
+    if before.kind in (";", "endinit", "endsystem", *_BLOCKS.values()) or token.kind in _BLOCKS.values():
+        return True
+    kinds = [each.kind for each in tokens[at : at + 3]]
+    is_variable = kinds[:2] == ["name", ":"] and kinds[2:] in (["["], ["bool"], ["int"])
+    is_command = token.kind == "[" and before.kind != ":"
+    return token.span.line > before.span.line and (is_variable or is_command or token.kind in _BEGINS_DECLARATION)
+
+
+def _head(tokens: list[Token], at: int) -> list[Token]:
+    """Returns tokens that open the block in which this place lies. Either of its own ends may be missing."""
+    ends = {*_BLOCKS, *_BLOCKS.values()}
+    ahead = next((tokens[it].kind for it in range(at, len(tokens)) if tokens[it].kind in ends), "")
+    behind = next((tokens[it].kind for it in reversed(range(at)) if tokens[it].kind in ends), "")
+    is_closed, is_open = ahead.startswith("end"), behind in _BLOCKS
+    if not (is_closed and is_open if tokens[at].kind in _BEGINS_DECLARATION else is_closed or is_open):
+        return []
+    block = ahead.removeprefix("end") if is_closed else behind
+    return [_as(kind, tokens[at]) for kind in (block, "name" if block == "module" else "string")]
 
 
 def parse_properties(tokens: list[Token]) -> list[Entry]:
@@ -135,7 +192,7 @@ def parse_properties(tokens: list[Token]) -> list[Entry]:
         try:
             found: Node | ModelError = _parsed("entry", part + ending)
         except ModelError as fault:
-            found = fault
+            found = ModelError(*fault.diagnostics)
         entries.append(Entry(span, title, part[0].kind not in _DECLARING, found))
     return entries
 
@@ -199,7 +256,7 @@ def _parsed(start: str, tokens: list[Token]) -> Node:
         return parsed(_parser(), start, tokens)
     except Unexpected as mistake:
         at = next(at for at, token in enumerate(tokens) if token is mistake.token)
-        raise _unsupported(start, tokens, at) or _unexpected(start, tokens, at) from None
+        raise _Mistake(_unsupported(start, tokens, at) or _unexpected(start, tokens, at), at) from None
 
 
 def refusal(what: str, span: Span, remedy: str = "") -> ModelError:
@@ -239,7 +296,8 @@ def _unexpected(start: str, tokens: list[Token], at: int) -> ModelError:
     if ";" in expected and at and token.span.line > tokens[at - 1].span.line:
         return error("syntax", "A `;` is missing after this.", tokens[at - 1].span)
     message = f"Expected {_described(expected)}, but found {found}."
-    if "name" in expected and token.kind == token.text and token.text.isidentifier():
+    is_keyword = token.kind == token.text and token.text.isidentifier()
+    if "name" in expected and is_keyword and tokens[at + 1].kind not in ("name", "string", "int", "double", "bool"):
         message += " It is a keyword, so it cannot be a name."
     return error("syntax", message, token.span)
 

@@ -5,13 +5,24 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Literal, NamedTuple
 
-from saserver.syntax.tokens import BEHAVIOURS, DANGLING, LEADING, MEMBERS, POLICIES, TOP_LEVEL, pattern, spellings
+from saserver.syntax.tokens import (
+    ALIASES,
+    BEHAVIOURS,
+    DANGLING,
+    LEADING,
+    MEMBERS,
+    POLICIES,
+    TOP_LEVEL,
+    pattern,
+    spellings,
+)
 
 HEADERS = ("initial", "location", "automaton", "adversary", "reward")
 # Brackets that close on their line and hold no others change nothing, so they are skipped with the words.
 _MARK = re.compile(r"((?:[^(){}\[\];\n]++|[(\[][^(){}\[\];\n]*+[)\]])*+)(?:([(){}\[\];])|(\n)\s*|\Z)")
 _BEFORE_INNER_BRACE = re.compile(r"(->|→|\bchoose|\bR(min|max)?)\Z")
 _CLOCK, _SPEED = re.compile(r"clock\b"), re.compile(r"speed\b")
+_ENDINGS = (*DANGLING, *(alias for alias, kind in ALIASES.items() if kind in DANGLING))
 _UNIT = re.compile(r"unit[ \t]+\w")
 
 
@@ -52,9 +63,8 @@ def _goes_on(code: str, start: int, tail: str, next_line: int, in_brackets: bool
     leading, keyword, dangling = _continuations()
     if leading.match(code, next_line) or (_CLOCK.match(code, start) and _SPEED.match(code, next_line)):
         return True
-    if keyword.match(code, next_line):
-        return False  # A half-typed statement must not absorb the next one.
-    return in_brackets or bool(dangling.search(tail))
+    is_open = in_brackets or (tail.endswith(_ENDINGS) and bool(dangling.search(tail)))
+    return is_open and not keyword.match(code, next_line)  # A half-typed statement must not absorb the next one.
 
 
 @cache

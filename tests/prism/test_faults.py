@@ -205,3 +205,63 @@ def test_hovers(line, column, in_properties, words):
     span, text = analysed(MODEL, 'R{"steps"}=? [ F "full" ]').hover(line, column, in_properties)
     assert (span.line, bool(file_of(span))) == (line, in_properties)
     assert words in text
+
+
+MISTAKES = """ctmc
+const int N = 3 // !
+const double r = 1 +; // !
+modul A // !
+  x : [0..N] init 0;
+  y : bool // !
+  b : bool;
+  [a] x < N -> r : (x' = x + 1) // !
+  [b] x > 0 && y -> r : x' = x - 1; // !
+  const int K = 2; // !
+  [c] true -> 1 : (y' = !y) +
+              2 (y' = y); // !
+  [d] true -> 1 : true;
+endmodule
+module B
+  z : [0..1];
+  [] z = 0 -> 1 : (z' == 1); // !
+  [] z = 1 -> 1 : true;
+module C = B [z = w] endmodule // !
+rewards "r"
+  true 1; // !
+  [a] true : 2;
+  [a] true : ; // !
+endrewards
+label "l" = x = 1;
+label m = x = 2; // !
+"""
+
+
+def test_each_statement_with_a_syntax_error_gets_one_message():
+    marked = [number for number, line in enumerate(MISTAKES.split("\n"), 1) if line.endswith("// !")]
+    assert [(each.code, each.span.line) for each in analysed(MISTAKES).diagnostics] == [("syntax", n) for n in marked]
+
+
+def test_reading_stops_after_many_syntax_errors_and_at_once_in_another_language():
+    assert len(analysed("dtmc module M\n" + "x : ;\n" * 500 + "endmodule").diagnostics) == 50
+    assert len(analysed("package Perl;\nuse strict;\nmy $x = 1;\n1;\n").diagnostics) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "properties", "words"),
+    [
+        ("model.ma", None, "Markov automata in PRISM's language"),
+        ("model.MA", "P=? [F x = 1]", "Markov automata in PRISM's language"),
+        ("model.modest", None, "Modest"),
+        ("model.txt", None, "ends in one of .prism"),
+        ("model.sa", "P=? [F x = 1]", "ends in one of .prism"),
+    ],
+)
+def test_a_file_in_another_language_gets_one_message_that_names_it(name, properties, words):
+    with pytest.raises(saserver.ModelError) as raised:
+        saserver.loads(MODEL, path=name, properties=properties)
+    (only,) = raised.value.diagnostics
+    assert words in only.message
+
+
+def test_a_sa_model_still_opens_under_such_a_name():
+    assert saserver.loads("initial location a\nproperty p: P=? [F a]", path="model.ma").properties == ("p",)

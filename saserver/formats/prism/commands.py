@@ -64,7 +64,8 @@ def _updates(update: Node, module: Module, reader: Reader, scope: Scope, writabl
             raise error("conflicting-update", message, assignment.span)
         seen.add(name.text)
         old, new = scope.spelt[name.text], reader.typed(value, declared.type == "bool").text
-        yield from [f"{old} := {new}"] if old != new else []
+        if old != new:
+            yield f"{old} := {new}"
 
 
 def is_passive(commands: Sequence[Command], reader: Reader, variables: Collection[str]) -> bool:

@@ -1,11 +1,12 @@
 """PRISM's expressions as `.sa` text. Numbers stay as they were written, and a term has its value if that is known."""
 
+import sys
 from collections.abc import Callable, Container, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from fractions import Fraction
-from functools import reduce
+from functools import cache, lru_cache, reduce
 
 from saserver.diagnostics import ModelError, error
 from saserver.formats import terms
@@ -31,8 +32,21 @@ def written(value: Scalar) -> Term:
     return terms.literal(value)._replace(constants=frozenset([NUMBER]))
 
 
+@lru_cache(maxsize=1 << 12)
+def _numeral(text: str) -> Term:
+    value = literal(text).value
+    is_rough = value is not None and value.denominator > 1 and (value * 10**4).denominator > 1
+    return Term(text.removesuffix("."), value=value, constants=frozenset([ROUGH if is_rough else NUMBER]))
+
+
+@cache
+def _handler(kind: str) -> str:
+    """Python finds a method more quickly by a name that it has met before."""
+    return sys.intern(f"_{kind}")
+
+
 def marks(*parts: Term) -> frozenset[str]:
-    return frozenset[str]().union(*[part.constants for part in parts])
+    return terms.TRUE.constants.union(*[part.constants for part in parts])
 
 
 def unknown(kind: str, name: Node, candidates: Sequence[str], remedy: str) -> ModelError:
@@ -57,8 +71,8 @@ class Reader:
     functions: Mapping[str, str] = field(default_factory=dict)  # those that a copy of a module renames
 
     def term(self, node: Node) -> Term:
-        node = node.ungrouped()
-        handler: Callable[[Node], Term] = getattr(self, f"_{node.kind}")
+        node = node.children[0] if node.kind == "group" else node
+        handler: Callable[[Node], Term] = getattr(self, _handler(node.kind))
         return handler(node)
 
     def typed(self, node: Node, is_bool: bool) -> Term:
@@ -87,26 +101,23 @@ class Reader:
 
     def _number(self, node: Node) -> Term:
         try:
-            value = literal(node.text).value
+            return _numeral(node.text)
         except ModelError as fault:
             raise placed(fault, node.span) from None
-        is_rough = value is not None and value.denominator > 1 and (value * 10**4).denominator > 1
-        return Term(node.text.removesuffix("."), value=value, constants=frozenset([ROUGH if is_rough else NUMBER]))
 
     def _truth(self, node: Node) -> Term:
         return terms.literal(node.text == "true")
 
     def _name(self, node: Node) -> Term:
-        found = self.known.get(node.text)
+        if isinstance(found := self.known.get(node.text), Term):
+            return found
         if found is None:
             if f'"{node.text}"' in self.known:
                 raise error("unknown-name", f'A label stands in quotes: write `"{node.text}"`.', node.span)
             if node.kind == "string":
                 raise unknown("label", node, list(self.known), "Declare it. A module can read a formula, but no label.")
             raise unknown("name", node, list(self.known), "Declare it, or correct the spelling.")
-        if isinstance(found, ModelError):
-            raise type(found)(*found.diagnostics)
-        return found
+        raise type(found)(*found.diagnostics)
 
     def _string(self, node: Node) -> Term:
         return self._name(node)
@@ -138,9 +149,9 @@ class Reader:
         return apply(relation.text, self.number(left), self.number(right))
 
     def _equality(self, node: Node) -> Term:
-        found = self.term(node.children[0])
-        for sign, other in zip(node.children[1::2], node.children[2::2], strict=True):
-            found = self._equal(sign.text, found, self.typed(other, found.is_bool))
+        found, parts = self.term(node.children[0]), node.children
+        for at in range(1, len(parts), 2):
+            found = self._equal(parts[at].text, found, self.typed(parts[at + 1], found.is_bool))
         return found
 
     def _equivalence(self, node: Node) -> Term:

@@ -10,7 +10,7 @@ from saserver.formats.lines import MappedLine
 from saserver.formats.names import Names
 from saserver.formats.prism.expressions import STATE, Reader, unknown, written
 from saserver.formats.prism.sources import Sources
-from saserver.formats.terms import Precedence, Term
+from saserver.formats.terms import Term
 from saserver.options import exact_number
 from saserver.semantics.report import article, quoted
 from saserver.syntax import Node
@@ -194,7 +194,7 @@ class Scope:
 
 def _named(term: Term, name: str) -> Term:
     """A truth value is folded away wherever it is read, unless it has a mark."""
-    return term._replace(text=name, level=Precedence.ATOM, constants=term.constants or written(0).constants)
+    return Term(name, term.is_bool, term.value, term.constants or written(0).constants)
 
 
 def _given(declared: Declared, given: object) -> Term:

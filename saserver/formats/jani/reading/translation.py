@@ -89,7 +89,7 @@ def _translated(context: TranslationContext, constants: Mapping[str, object]) ->
     start = read_start([top, *(element.reader for element in elements)], automata.fresh("Start"))
     for element in elements:
         element.edges = list(read_edges(element, actions))
-    clocks = make_clocks(elements)
+    clocks = make_clocks(elements) if context.kind == "sta" else {}
     for edge in (edge for element in elements for edge in element.edges):
         edge.work_out()
         if start.lines:

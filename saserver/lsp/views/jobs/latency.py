@@ -19,7 +19,12 @@ def latency(model: Model, checked: Property, until: str | None, seconds: float) 
         end, bound = float(found.curve.times[-1]), bound_of(checked)
         factor = float(plot.time_scale(end, model.unit)[0])
         marks = [
-            {"name": each.name, "level": each.level, "from": factor * each.lower, "to": factor * min(each.upper, end)}
+            {
+                "name": each.name,
+                "level": each.level,
+                "from": factor * each.lower,
+                "to": factor * each.upper if each.upper <= end else None,
+            }
             for each in found.percentiles
             if each.lower < math.inf
         ]

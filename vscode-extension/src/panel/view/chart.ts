@@ -1,27 +1,24 @@
 // The probability against time, as the band between its bounds.
 import { scaleLinear } from "d3-scale";
 import type { Curve } from "../messages";
-import { checkbox, field, html, onArrowKeys, svg } from "./dom";
+import { Reader, bandOf, following, kindOf, tailOf, timeOf } from "./curves";
+import { checkbox, field, html, svg } from "./dom";
 import { Pane, type View } from "./host";
-import { complement, interval, short } from "./numbers";
+import { interval, short } from "./numbers";
 import { Plot, sheet, text, verticalScale } from "./plot";
 
 const MARGIN = { top: 48, right: 18, bottom: 42, left: 58 };
 
 export class Chart implements View {
   readonly usesProperty = true;
-  private readonly frame = html("div", { class: "chart", tabindex: 0, "aria-label": "Chart. Arrow keys read it." });
-  private readonly readout = html("p", { class: "readout", role: "status" });
-  private readonly pane = new Pane(this.frame, this.readout);
+  private readonly reader = new Reader(() => this.draw());
+  private readonly pane = new Pane(this.reader.frame, this.reader.readout);
   private readonly until = field("auto", () => this.refresh(this.property));
-  private cursor = svg("line", { class: "cursor" });
-  private x = scaleLinear();
   private property?: string;
   private curve?: Curve;
+  private isDraft = false;
   private isLogarithmic = false;
   private isTail = false;
-  private at = Infinity;
-  private drawn?: SVGSVGElement;
   readonly element = html(
     "div",
     { class: "view" },
@@ -41,77 +38,47 @@ export class Chart implements View {
     this.pane.element,
   );
 
-  constructor() {
-    this.frame.addEventListener("pointermove", ({ clientX }) => {
-      const time = this.x.invert(clientX - this.frame.getBoundingClientRect().left);
-      this.read(this.curve?.times.findIndex((each) => each >= time) ?? 0);
-    });
-    onArrowKeys(
-      this.frame,
-      () => this.at,
-      () => this.curve?.times.length ?? 0,
-      (to) => this.read(to),
-    );
-    new ResizeObserver(() => this.draw()).observe(this.frame);
+  get picture(): SVGSVGElement | undefined {
+    return this.pane.vouchFor(this.reader.picture);
   }
 
-  get picture(): SVGSVGElement | undefined {
-    return this.pane.vouchFor(this.drawn);
+  get csv(): string | undefined {
+    return this.pane.vouchFor(this.curve?.csv);
   }
 
   refresh(property: string | undefined): void {
     this.property = property;
-    this.pane.ask("curve", { property, until: this.until.value.trim() || undefined }, (curve) => {
-      this.curve = curve;
-      this.at = Infinity;
+    this.reader.time = undefined;
+    const show = following(this.pane, (curve, isDraft) => {
+      [this.curve, this.isDraft] = [curve, isDraft];
       this.draw();
     });
+    this.pane.ask("curve", { property, until: this.until.value.trim() || undefined }, show);
   }
 
   outdate(): void {
     this.pane.outdate();
   }
 
-  private get shown(): Curve | undefined {
-    const curve = this.curve;
-    if (!curve || !this.isTail || !curve.quantity.startsWith("probability")) return curve;
-    const lower = curve.upper.map((value) => complement(value, -1));
-    const upper = curve.lower.map((value) => complement(value, 1));
-    const level = curve.level === null ? null : 1 - curve.level;
-    return { ...curve, lower, upper, level, quantity: `1 − ${curve.quantity}` };
-  }
-
   private draw(): void {
-    const curve = this.shown;
-    const { clientWidth: width, clientHeight: height } = this.frame;
+    const curve = this.isTail && this.curve?.quantity.match(/^(probability|share of the items)/) ? tailOf(this.curve) : this.curve;
+    const { clientWidth: width, clientHeight: height } = this.reader.frame;
     if (!curve || !width) return;
     const box = { left: MARGIN.left, right: width - MARGIN.right, top: MARGIN.top, bottom: height - MARGIN.bottom };
-    this.x = scaleLinear().domain([curve.times[0]!, curve.times.at(-1)!]);
-    const plot = new Plot(box, this.x, verticalScale(curve, curve.level, this.isLogarithmic));
-    this.cursor = plot.upright(0, "cursor");
-    this.drawn = sheet(
+    const x = scaleLinear().domain([curve.times[0]!, curve.times.at(-1)!]);
+    const plot = new Plot(box, x, verticalScale(curve, curve.level, this.isLogarithmic));
+    const kind = kindOf(curve, this.isDraft);
+    const picture = sheet(
       width,
       height,
       ...plot.heights(),
       ...plot.abscissa(curve.unit ? `time bound (${curve.unit})` : "time bound"),
-      text(`${curve.quantity}${curve.guaranteed ? "" : " (statistical)"}: ${curve.formula}`, 8, 18, "start", "caption"),
-      plot.band(curve.times, curve, curve.monotone),
+      text(`${curve.quantity}${kind === "guaranteed" ? "" : ` (${kind})`}: ${curve.formula}`, 8, 18, "start", "caption"),
+      bandOf(plot, curve),
       ...threshold(plot, curve),
-      this.cursor,
     );
-    this.frame.replaceChildren(this.drawn);
-    this.read(this.at);
-  }
-
-  private read(index: number): void {
-    const curve = this.shown;
-    if (!curve) return;
-    const last = curve.times.length - 1;
-    const at = (this.at = index < 0 ? last : Math.min(index, last));
-    for (const end of ["x1", "x2"]) this.cursor.setAttribute(end, `${this.x(curve.times[at]!)}`);
-    const kind = curve.guaranteed ? "guaranteed" : "statistical";
-    const time = `${short(curve.times[at]!)} ${curve.unit}`.trim();
-    this.readout.textContent = `At ${time}: ${interval(curve.lower[at]!, curve.upper[at]!)} (${kind})`;
+    const words = (at: number) => `At ${timeOf(curve, at)}: ${interval(curve.lower[at]!, curve.upper[at]!)} (${kind})`;
+    this.reader.show(picture, plot, curve.times, words);
   }
 }
 

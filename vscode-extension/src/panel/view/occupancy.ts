@@ -12,15 +12,16 @@ export function poolOf(name: string): string {
   return name.replace(/#\d+$/, "");
 }
 
-export function occupancy(steps: Pick<Step, "locations">[]): Lane[] {
-  const lanes: Lane[] = [];
+/** The followed `item` has the first lane to itself. */
+export function occupancy(steps: Pick<Step, "locations">[], item?: string | null): Lane[] {
+  const lanes: Lane[] = item ? [{ name: item, occupants: [] }] : [];
   const taken = new Map<string, Lane>();
   for (const [index, { locations }] of steps.entries()) {
     for (const name of taken.keys()) if (!Object.hasOwn(locations, name)) taken.delete(name);
     for (const name of Object.keys(locations)) {
       if (!taken.has(name)) {
         const busy = new Set(taken.values());
-        const free = lanes.find((lane) => lane.name === poolOf(name) && !busy.has(lane));
+        const free = lanes.find((lane) => lane.name === (name === item ? item : poolOf(name)) && !busy.has(lane));
         taken.set(name, free ?? lanes[lanes.push({ name: poolOf(name), occupants: [] }) - 1]!);
       }
       taken.get(name)!.occupants[index] = name;

@@ -5,14 +5,17 @@ import { button, html, prose, select } from "./dom";
 import { Pane, type View, tell } from "./host";
 import { Lanes } from "./lanes";
 import { short } from "./numbers";
-import { type Filter, Timeline, effectsOf, nameOf } from "./timeline";
+import { type Filter, Timeline, effectsOf, nameOf, valueText } from "./timeline";
 
 const KINDS = { satisfying: "Run that passes", violating: "Run that fails", steered: "Steer by hand" };
 
 export class Runs implements View {
   readonly usesProperty = true;
   private readonly diagram = new Diagram();
-  private readonly timeline = new Timeline((index) => this.showStep(index));
+  private readonly timeline = new Timeline(
+    (index) => this.showStep(index),
+    (span) => this.pane.reveal(span),
+  );
   private readonly lanes = new Lanes((index) => this.timeline.select(index));
   private readonly kind = select("Run", KINDS, () => this.showKind());
   private readonly filterText = html("input", {
@@ -25,7 +28,7 @@ export class Runs implements View {
   private readonly state = html("div", { class: "state" });
   private readonly ending = html("p", { class: "ending" });
   private readonly choices = html("div", { class: "choices", role: "group", "aria-label": "Next step" });
-  private readonly pane = new Pane(
+  private readonly pane: Pane = new Pane(
     this.title,
     this.stepper(),
     this.lanes.element,
@@ -36,6 +39,7 @@ export class Runs implements View {
   );
   private property?: string;
   private steps: Step[] = [];
+  private item: string | null = null;
   private picks: (number | null)[] = [];
   private sampled?: Requests["runs"]["answer"];
   private seed = 0;
@@ -55,7 +59,7 @@ export class Runs implements View {
   );
 
   constructor() {
-    this.filterText.addEventListener("input", () => this.timeline.show(this.steps, this.filter, this.timeline.at));
+    this.filterText.addEventListener("input", () => this.timeline.show(this.steps, this.filter, this.timeline.at, this.item));
   }
 
   get picture(): SVGSVGElement | undefined {
@@ -140,7 +144,7 @@ export class Runs implements View {
   private show(run: Run, at: number): void {
     this.ending.replaceChildren(...prose([run.ending, run.note].filter(Boolean).join(" ")));
     this.lanes.show(run);
-    this.timeline.show((this.steps = run.steps), this.filter, at);
+    this.timeline.show((this.steps = run.steps), this.filter, at, (this.item = run.item));
   }
 
   private showStep(index: number): void {
@@ -160,7 +164,7 @@ export class Runs implements View {
       ...Object.entries(step.locations).map(([owner, name]) =>
         chip(owner ? `${owner}.${name}` : name, moved.has(owner)),
       ),
-      ...variables.map(([name, value]) => chip(`${name} = ${value}`, changed.has(name))),
+      ...variables.map(([name, value]) => chip(`${name} = ${valueText(value)}`, changed.has(name))),
       ...step.set.map((clock) => chip(`set ${clock}`, true)),
     ];
   }

@@ -30,6 +30,7 @@ _BEGINS_ENTRY = {*"(!", "name", "number", "string", "true", "false", "function",
 _DECLARING = {"const", "formula", "label", "rate", "prob"}
 _BEGINS_DECLARATION = {"const", "formula", "label", "module", "rewards", "global"}
 _BLOCKS = {"module": "endmodule", "rewards": "endrewards"}
+_ENDS = (";", "endinit", "endsystem", *_BLOCKS.values())
 _OTHER_MODELS = {
     **dict.fromkeys(["pta", "popta", "clock", "invariant"], "timed automata (`pta`)"),
     **dict.fromkeys(["pomdp", "observable", "observables"], "partially observable models (`pomdp`)"),
@@ -147,22 +148,25 @@ def _with_later_mistakes(mistake: _Mistake, tokens: list[Token]) -> Iterator[Dia
             yield from mistake.diagnostics
         if not is_prism or mistake.diagnostics[0].code != "syntax" or len(places) > MOST_MISTAKES:
             return
-        start = next((it for it in range(max(at, start + 1), len(tokens)) if _begins_statement(tokens, it)), 0)
+        # The token may begin a sound statement, if the one before lacks its end.
+        is_own = at < len(tokens) and tokens[at - 1].kind in _ENDS and tokens[at].kind not in _BEGINS_DECLARATION
+        later = range(max(at + is_own, start + 1), len(tokens))
+        start = next((it for it in later if _begins_statement(tokens, it)), 0)
         if not start:
             return
         head = _head(tokens, start)
         try:
             _parsed("model", head + tokens[start:])
             return
-        except _Mistake as later:
-            mistake = later
+        except _Mistake as another:
+            mistake = another
         except ModelError:
             return
 
 
 def _begins_statement(tokens: list[Token], at: int) -> bool:
     token, before = tokens[at], tokens[at - 1]
-    if before.kind in (";", "endinit", "endsystem", *_BLOCKS.values()) or token.kind in _BLOCKS.values():
+    if before.kind in _ENDS or token.kind in _BLOCKS.values():
         return True
     kinds = [each.kind for each in tokens[at : at + 3]]
     is_variable = kinds[:2] == ["name", ":"] and kinds[2:] in (["["], ["bool"], ["int"])

@@ -210,7 +210,7 @@ def test_hovers(line, column, in_properties, words):
 MISTAKES = """ctmc
 const int N = 3 // !
 const double r = 1 +; // !
-modul A // !
+module A
   x : [0..N] init 0;
   y : bool // !
   b : bool;
@@ -226,6 +226,10 @@ module B
   [] z = 0 -> 1 : (z' == 1); // !
   [] z = 1 -> 1 : true;
 module C = B [z = w] endmodule // !
+modul D // !
+  d : bool;
+  [] d -> 1 : true;
+endmodule
 rewards "r"
   true 1; // !
   [a] true : 2;

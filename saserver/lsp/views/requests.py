@@ -37,7 +37,10 @@ async def about_model(
     return await work(server, params, job, model, checked, *arguments)
 
 
-async def work(server: Server, params: Any, job: Callable[..., object], *arguments: object) -> str:
+async def work(
+    server: Server, params: Any, job: Callable[..., object], *arguments: object, seconds: float = 4 * SECONDS
+) -> str:
+    """A job that runs on for longer than `seconds` is ended."""
     loop = asyncio.get_running_loop()
 
     def relay(progress: object) -> None:
@@ -47,7 +50,7 @@ async def work(server: Server, params: Any, job: Callable[..., object], *argumen
     if server.has_panel:
         server.panel_pool.warm(server.panel_pool.size)  # Some views ask two things at once.
     try:
-        running = server.panel_pool.submit(jobs.as_json, job, *arguments, timeout=4 * SECONDS, on_progress=relay)
+        running = server.panel_pool.submit(jobs.as_json, job, *arguments, timeout=seconds, on_progress=relay)
         return await asyncio.wrap_future(running)
     except ModelError as fault:
         return refusal(fault.diagnostics[0].message)

@@ -44,8 +44,8 @@ def features(task: Task) -> dict[Feature, Obstacle]:
         ):
             if clocks:
                 found[feature] = obstacle(cause, network.clocks[min(clocks)].name)
-        if any(pool.template.automaton in system.synchroniser.active for pool in network.pools):
-            found[Feature.POOL] = obstacle(Cause.POOL)
+        if pools := [at for pool in network.pools if (at := pool.template.automaton) in system.synchroniser.active]:
+            found[Feature.POOL] = obstacle(Cause.POOL, pool=network.automata[pools[0]].name)
     if task.each:
         found[Feature.ITEMS] = obstacle(Cause.ITEMS)
     if isinstance(task.measure, TotalReward):

@@ -1,5 +1,6 @@
 """Which method bounds a task: the first in the table that applies, and the next when that one stops short."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from saserver.checking.decomposition.littles_law import LittlesLaw, Pathwise, is
 from saserver.checking.decomposition.product_form import ProductForm
 from saserver.checking.decomposition.typical_item import TypicalItem
 from saserver.checking.features import BEYOND_GUARANTEES, LISTED, PLAIN, Feature, features
+from saserver.checking.journal import Journal
 from saserver.checking.methods import (
     ExactOnly,
     Facts,
@@ -28,7 +30,7 @@ from saserver.checking.methods import (
     lacks_graph,
     under_auto,
 )
-from saserver.checking.tolerances import tolerance_for
+from saserver.checking.tolerances import is_share, tolerance_for
 from saserver.context import Context
 from saserver.diagnostics import ModelError, error
 from saserver.engines import (
@@ -44,7 +46,7 @@ from saserver.engines import (
     supports,
     uniformisation,
 )
-from saserver.engines.base import Estimate, Request
+from saserver.engines.base import Estimate, Request, Sampling
 from saserver.engines.lattice import advice
 from saserver.engines.obstacles import Cause, GiveUp, Limit, Obstacle, obstacle
 from saserver.model.measures import Quantile, Until
@@ -111,6 +113,17 @@ class Finding(NamedTuple):
     estimate: Estimate
 
 
+class Observer:
+    """It follows a plan, whose `journal` has the details. This one lets the check take its course."""
+
+    def on_explored(self, plan: "Plan") -> None:
+        """The plan's `facts` are known, and no method has been tried yet."""
+
+    def wants_samples(self, plan: "Plan") -> bool:
+        """Simulation is about to begin. If this is false, an interval that says nothing takes its place."""
+        return True
+
+
 class Plan:
     """One task's way through the table."""
 
@@ -122,10 +135,16 @@ class Plan:
             request.options,
         )
         self._is_auto = self._options.engine == "auto"
-        self._methods = [method for method in METHODS if self._is_auto or method.engine == self._options.engine]
+        self.methods = [method for method in METHODS if self._is_auto or method.engine == self._options.engine]
         self.engine = "matrix" if self._is_auto else self._options.engine  # the one that is at work
         self.causes: list[Obstacle] = []  # why there are no guaranteed bounds, or no narrower ones
         self._beats_simulation = False
+        self.journal, self.observer = Journal(), Observer()
+
+    @property
+    def is_guaranteed(self) -> bool:
+        """Whether it has guaranteed bounds, and will not go on to simulation."""
+        return self._beats_simulation and self.journal.latest is not None
 
     @cached_property
     def _attempts(self) -> Context:
@@ -160,7 +179,7 @@ class Plan:
 
     def first_method(self) -> Method | None:
         self._start()
-        for method in self._methods:
+        for method in self.methods:
             if not self._is_hindered(method, self._share(method)):
                 return method
         return None
@@ -170,7 +189,7 @@ class Plan:
         for finding in self.guaranteed():
             has_found = True
             yield finding
-        if SIMULATION in self._methods and not self._beats_simulation and Feature.TOTAL_REWARD not in self._features:
+        if SIMULATION in self.methods and not self._beats_simulation and Feature.TOTAL_REWARD not in self._features:
             yield from self._simulated()
         elif not has_found:
             self.refuse()
@@ -178,12 +197,13 @@ class Plan:
     def refuse(self) -> None:
         """Raises why there are no bounds, unless they only need more time."""
         if not self.is_short_of_time:
+            self.journal.is_refused = True
             raise self._refusal()
 
     def guaranteed(self) -> Iterator[Finding]:
         self._start()
         may_equal_threshold = self._is_auto and self.request.tolerance.threshold is not None and not self._options.delta
-        for method in self._methods:
+        for method in self.methods:
             if method is SIMULATION or self._is_hindered(method, context := self._share(method)):
                 continue
             self.engine, has_found = method.engine, False
@@ -205,7 +225,7 @@ class Plan:
 
     def _explored(self) -> RaceGraph | Obstacle:
         task, options = self.task, self._options
-        if not any(has_graph in method.preconditions for method in self._methods):
+        if not any(has_graph in method.preconditions for method in self.methods):
             return obstacle(Cause.NOT_EXPLORED)
         if barrier := next((why for feature, why in self._features.items() if feature in BEYOND_GUARANTEES), None):
             return barrier
@@ -230,6 +250,8 @@ class Plan:
             self.causes = [] if graph.cause in (Cause.NOT_EXPLORED, Cause.SOLVED_APART, Cause.BY_AVERAGES) else [graph]
         elif len(graph.open_choices):
             self._rule_out_simulation()
+        self.journal.is_explored = True
+        self.observer.on_explored(self)
 
     def _share(self, method: Method) -> Context:
         if not self._is_auto:
@@ -242,11 +264,15 @@ class Plan:
         return self._attempts.share(share).limited(method.most_work)
 
     def _is_hindered(self, method: Method, context: Context) -> bool:
+        self.journal.at_work = method
         try:
             found = method.obstacles(self.facts, context)
         except OutOfWork:
-            self._blame(obstacle(Cause.TOO_MANY_STATES, limit=Limit.TIMEOUT))
+            self._blame(cause := obstacle(Cause.TOO_MANY_STATES, limit=Limit.TIMEOUT))
+            self.journal.end(method, cause)
             return True
+        if found:
+            self.journal.end(method, found[0])
         if method.is_general and all(
             each.cause not in (Cause.HAS_RACE_GRAPH, Cause.ITEMS, Cause.NO_ITEMS) for each in found
         ):
@@ -254,19 +280,25 @@ class Plan:
         return bool(found)
 
     def _attempt(self, method: Method, context: Context) -> Iterator[Estimate]:
+        self.journal.begin(method)
+        cause = obstacle(Cause.TOO_WIDE)
         try:
             for estimate in method.estimates(self.facts.task, self.request, context):
+                self.journal.latest = method
                 if self._beats_simulation or estimate.open_choice or self._is_narrow(estimate):
                     self._rule_out_simulation()
                     context.lift_limit()
                 yield estimate
                 if estimate.note:
-                    self.causes = [obstacle(Cause.STALLED, note=estimate.note)]
+                    self.causes = [cause := obstacle(Cause.STALLED, note=estimate.note)]
         except GiveUp as stop:
-            self.causes = self.causes if method is EXACT else [stop.obstacle]
+            cause = stop.obstacle
+            self.causes = self.causes if method is EXACT else [cause]
         except OutOfWork:
+            cause = obstacle(Cause.TOO_SLOW, limit=Limit.TIMEOUT)
             if method is not EXACT:
-                self._blame(obstacle(Cause.TOO_SLOW, limit=Limit.TIMEOUT))
+                self._blame(cause)
+        self.journal.end(method, obstacle(Cause.NOT_QUICK) if method is EXACT else cause)
 
     def _blame(self, *found: Obstacle) -> None:
         self.causes += [each for each in found if each not in self.causes]
@@ -288,21 +320,28 @@ class Plan:
         try:
             is_taken = self.graph is not None and all(each in EXACT.takes for each in self.facts.features)
             if is_taken and not EXACT.solver.obstacles(self.facts.task, self._options, context):
-                yield from (
-                    Finding(EXACT.engine, each) for each in EXACT.estimates(self.facts.task, self.request, context)
-                )
+                for estimate in EXACT.estimates(self.facts.task, self.request, context):
+                    self.journal.latest = EXACT
+                    yield Finding(EXACT.engine, estimate)
         except (GiveUp, OutOfWork):
             return
 
     def _simulated(self) -> Iterator[Finding]:
         asked, self.engine = self.request.tolerance, SIMULATION.engine
         tolerance = tolerance_for(self.task.measure, self._options, asked.threshold, asked.complement, sampled=True)
-        for estimate in SIMULATION.estimates(self.task, replace(self.request, tolerance=tolerance), self.context):
+        self.journal.begin(SIMULATION)
+        if self.observer.wants_samples(self):
+            estimates = SIMULATION.estimates(self.task, replace(self.request, tolerance=tolerance), self.context)
+        else:
+            most, sampling = 1 if is_share(self.task.measure) else math.inf, Sampling(0, self._options.confidence, 0)
+            estimates = iter([Estimate(0, most, SIMULATION.name, sampling=sampling)])
+        for estimate in estimates:
+            self.journal.latest = SIMULATION
             yield Finding(SIMULATION.engine, estimate)
 
     def reasons_to_refuse(self) -> list[Obstacle]:
         """Why the engine that was asked for by name gives no bounds."""
-        hindered = (self.obstacles(method) for method in self._methods if method is not EXACT)
+        hindered = (self.obstacles(method) for method in self.methods if method is not EXACT)
         return self.causes or next(filter(None, hindered), [])
 
     def _refusal(self) -> ModelError:

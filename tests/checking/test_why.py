@@ -5,9 +5,14 @@ import json
 import pytest
 
 import saserver
+from saserver import loading
+from saserver.checking import why
 from saserver.cli import main
 from saserver.engines import regenerative
 from saserver.engines.obstacles import Cause, GiveUp, obstacle
+from saserver.report import plan_text
+from tests.checking.why_trials import compared, random_source
+from tests.support import EXAMPLES
 
 CHAIN = """
 const c = 2
@@ -84,3 +89,82 @@ def test_the_command_says_why_a_named_engine_has_no_method(tmp_path, capsys):
 
 def test_no_edit_is_offered_for_a_law_that_an_array_overrides():
     assert not saserver.plan(saserver.loads(VARYING, samples={"work": [1, 2, 4]}), "full").fixes
+
+
+@pytest.mark.parametrize(
+    "file, name, engine",
+    [
+        ("finite-queue.sa", "enough", "matrix"),
+        ("packet.sa", "sends", "region"),
+        ("paper-matrices.sa", "times_out", "snapshot"),
+        ("paper-region-tree.sa", "times_out", "region"),
+        ("pre-emption.sa", "in_time", "simulation"),
+        ("redundant-pumps.sa", "year_without_outage", "phase"),
+        ("retransmission.sa", "promised", "matrix"),
+    ],
+)
+def test_the_plan_and_its_drafts_agree_with_the_check_of_an_example(file, name, engine):
+    assert compared(loading.read(EXAMPLES / file), name, runs=200) == engine
+
+
+def test_the_plan_and_its_drafts_agree_with_the_check_of_random_models():
+    sources = map(random_source, (8, 9, 10, 14, 19, 21, 31, 34, 40, 67, 72))
+    outcomes = {compared(it, it.analysis.properties[0].name, precision=0.002) for it in sources}
+    assert outcomes == {"region", "matrix", "phase", "lattice"}
+
+
+def test_the_first_draft_has_the_obstacles_of_methods_whose_turn_has_not_come():
+    source, drafts = loading.Source(STEADY), []
+    why.plan(source.model, source.model.properties[0], on_draft=drafts.append)
+    first = next(each for each in drafts if any(it.obstacle for it in each.methods))
+    states = {each.name: each.state for each in first.methods}
+    assert (states["snapshots"], states["Markov regenerative"]) == ("does not apply", "to be tried")
+    assert plan_text.summary(first).startswith("Not known yet")
+
+
+def test_one_simulated_value_makes_a_search_statistical():
+    text = QUEUE.replace("SPEED", "speed (c = 3 ? 3 + n/100 : c)") + "const c = 1"
+    model, asked = saserver.loads(text), "least(c: 1..4, S<0.02 [n = 2])"
+    plan, result = saserver.plan(model, asked), saserver.check(model, asked)
+    assert result.search.best == 4 and not result.guaranteed
+    assert not plan.guaranteed and "`c` = 3" in plan.note
+
+
+def test_the_plan_says_why_guaranteed_bounds_leave_a_claim_undecided():
+    plan = saserver.plan(saserver.loads(CHAIN), "P>0.6 [F<=5 b] & P>=1/2 [F<=3/2 b]", engine="snapshot", delta=1)
+    assert plan.guaranteed and "threshold lies between the bounds with the given `delta`" in plan.shortfall
+
+
+def test_an_edit_keeps_a_mean_that_depends_on_the_copy():
+    text = """
+    var on_duty: 0..1 = 1
+    automaton Boss { initial location a { on rate(1) -> stay do on_duty := 1 - on_duty } }
+    automaton Job[i: 1..2] {
+      clock work ~ uniform(i, high = 2*i + 1) shifted 1 speed on_duty
+      initial location busy { set work; on work -> done }
+      location done
+    }
+    """
+    (fix,) = saserver.plan(saserver.loads(text), "T=? [F Job[1].done & Job[2].done]").fixes
+    assert [each.text for each in fix.edits] == ["exponential(mean = (i + (2*i + 1))/2 + 1)"]
+
+
+def test_an_engine_that_an_option_names_is_no_fault_of_the_model():
+    plan = saserver.plan(saserver.loads(STEADY + "options engine = simulation"), "full")
+    assert plan_text.summary(plan).endswith("since the option `engine` asks for `simulation`.")
+    (fix,) = plan.fixes
+    assert not fix.changes_model and "changes" not in fix.title
+    assert saserver.check(plan.edited(fix), "full").guaranteed
+
+
+def test_the_constants_that_size_a_model_are_blamed_for_its_states():
+    text = """
+    const most = 10000000
+    const other = 2
+    var n: 0..most = 0
+    clock x ~ uniform(1, other)
+    initial location a { set x; on x -> a do n := min(n + 1, most) }
+    """
+    plan = saserver.plan(saserver.loads(text), "S=? [n = 0]", timeout=0.5)
+    assert "states are too many" in plan.methods[0].obstacle
+    assert [(each.kind, each.name) for each in plan.methods[0].culprits] == [("constant", "most")]

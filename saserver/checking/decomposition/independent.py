@@ -18,6 +18,7 @@ import numpy as np
 from saserver.checking.decomposition import structure_function
 from saserver.checking.decomposition.separation import Separation, separate
 from saserver.checking.decomposition.subtasks import Subtask, rounds
+from saserver.checking.methods import graph_or_obstacle
 from saserver.context import Context
 from saserver.engines.base import Bound, Engine, Estimate, Request, Tolerance
 from saserver.engines.obstacles import Cause, Obstacle, obstacle
@@ -41,8 +42,11 @@ class IndependentComponents:
             return [separation]
         if self.unless and not self.unless.obstacles(task, options, context):
             return [obstacle(Cause.SOLVED_APART)]
-        is_hard = any(self.planner.obstacles(part, options, context) for part in separation.tasks)
-        return [obstacle(Cause.HARD_COMPONENT)] if is_hard else []
+        hard = next((part for part in separation.tasks if self.planner.obstacles(part, options, context)), None)
+        if hard is None:
+            return []
+        graph = graph_or_obstacle(hard, options, context)
+        return [obstacle(Cause.HARD_COMPONENT, because=graph if isinstance(graph, Obstacle) else None)]
 
     def run(self, task: Task, request: Request, context: Context) -> Iterator[Estimate]:
         separation = separate(task, context)

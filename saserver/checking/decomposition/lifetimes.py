@@ -79,7 +79,7 @@ def _lifetimes(task: Task, options: Options, context: Context) -> tuple[Separati
         return separation
     laws = [law for part in separation.tasks if (law := _lifetime(part, options, context))]
     if len(laws) < len(separation.tasks):
-        return obstacle(Cause.HARD_COMPONENT)
+        return obstacle(Cause.NO_LIFETIME)
     at_first_and_last = evaluated(separation, [(np.array([0.0, 1]), np.array([1.0, 0]))] * len(laws))[0]
     return (separation, laws) if at_first_and_last.tolist() == [0, 1] else obstacle(Cause.NOT_MONOTONE)
 

@@ -43,8 +43,10 @@ class ProductForm:
         unproved = 0
         for part, copies in separation.tasks.items():
             graph = graph_or_obstacle(part, options, context)
-            if isinstance(graph, Obstacle) or len(graph.open_choices):
-                return [obstacle(Cause.HARD_COMPONENT)]
+            if isinstance(graph, Obstacle):
+                return [obstacle(Cause.HARD_COMPONENT, because=graph)]
+            if len(graph.open_choices):
+                return [obstacle(Cause.OPEN_CHOICE, method="a product form", state="one of the components")]
             unproved += len(copies) * (not _converges(graph))
             if unproved > 1 and isinstance(task.measure, LongRun):
                 return [obstacle(Cause.MAY_BE_PERIODIC)]

@@ -5,7 +5,10 @@ from typing import Any, Literal
 
 from saserver.diagnostics import Fix, Span
 from saserver.engines.obstacles import Obstacle
-from saserver.model.expressions import Number
+
+State = Literal["applies", "does not apply", "gave up", "not needed", "running", "to be tried"]
+Stage = Literal["methods", "edits", "done"]  # what is being tried
+WARNING = " (this changes the model)"
 
 
 @dataclass(frozen=True)
@@ -24,15 +27,23 @@ class Culprit:
 class MethodPlan:
     name: str
     engine: str
-    obstacle: str | None = None  # None where the method applies
+    state: State  # Only a draft has the last two.
+    obstacle: str | None = None  # None where the method applies, or would if it were needed
     culprits: tuple[Culprit, ...] = ()
     was_run: bool = False
+    shortfall: str | None = None  # why the method that applies gives no narrower bounds
     cause: Obstacle | None = field(default=None, repr=False, compare=False)
 
     def to_json(self) -> dict[str, Any]:
-        culprits = [each.to_json() for each in self.culprits]
-        names = {"name": self.name, "engine": self.engine}
-        return {**names, "obstacle": self.obstacle, "culprits": culprits, "was_run": self.was_run}
+        return {
+            "name": self.name,
+            "engine": self.engine,
+            "state": self.state,
+            "obstacle": self.obstacle,
+            "shortfall": self.shortfall,
+            "culprits": [each.to_json() for each in self.culprits],
+            "was_run": self.was_run,
+        }
 
 
 @dataclass(frozen=True)
@@ -40,11 +51,12 @@ class QueryPlan:
     formula: str
     methods: tuple[MethodPlan, ...]  # in the planner's order
     note: str | None = None
+    reason: str | None = None  # the main one why it gets its method, as a clause
 
     @property
     def used(self) -> MethodPlan | None:
         """The method whose bounds a check reports."""
-        return next((each for each in self.methods if each.obstacle is None), None)
+        return next((each for each in self.methods if each.state == "applies"), None)
 
     @property
     def guaranteed(self) -> bool:
@@ -55,6 +67,7 @@ class QueryPlan:
             "formula": self.formula,
             "engine": self.used and self.used.engine,
             "guaranteed": self.guaranteed,
+            "reason": self.reason,
             "methods": [each.to_json() for each in self.methods],
             "note": self.note,
         }
@@ -62,13 +75,19 @@ class QueryPlan:
 
 @dataclass(frozen=True)
 class Suggestion(Fix):
-    """An edit after which a rehearsal got guaranteed bounds from these engines. It changes the model."""
+    """An edit after which a rehearsal got guaranteed bounds from these engines."""
 
     engines: tuple[str, ...] = ()
+    changes_model: bool = True  # It is false if the edit only sets an option.
+
+    @property
+    def action(self) -> str:
+        """The title without its warning."""
+        return self.title.removesuffix(WARNING)
 
     def to_json(self) -> dict[str, Any]:
         edits = [{**each.span._asdict(), "text": each.text} for each in self.edits]
-        return {"title": self.title, "changes_model": True, "engines": list(self.engines), "edits": edits}
+        return {"title": self.title, "changes_model": self.changes_model, "engines": list(self.engines), "edits": edits}
 
 
 @dataclass(frozen=True)
@@ -77,7 +96,8 @@ class PropertyPlan:
     queries: tuple[QueryPlan, ...]
     fixes: tuple[Suggestion, ...] = ()
     note: str | None = None
-    searched: Number | None = None  # For a search, the queries are those at this value of its constant.
+    shortfall: str | None = None  # why a result that is not statistical is undecided, imprecise or missing
+    stage: Stage = "done"
 
     @property
     def methods(self) -> tuple[MethodPlan, ...]:
@@ -86,7 +106,8 @@ class PropertyPlan:
 
     @property
     def guaranteed(self) -> bool:
-        return all(each.guaranteed for each in self.queries)
+        """It is false in a draft until that is known."""
+        return self.stage != "methods" and all(each.guaranteed for each in self.queries)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -95,5 +116,6 @@ class PropertyPlan:
             "methods": [each.to_json() for each in self.methods],
             "queries": [each.to_json() for each in self.queries],
             "fixes": [each.to_json() for each in self.fixes],
+            "shortfall": self.shortfall,
             "note": self.note,
         }

@@ -111,7 +111,7 @@ def _times(task: Task) -> dict[str, list[Fraction]]:
     for clock in sorted({clock for location in locations for edge in location.edges for clock in edge.clocks}):
         found: list[Fraction] = []
         _with_times(network.clocks[clock].law, found.append)
-        times[f"clock {network.clocks[clock].name}"] = sorted(set(filter(None, found)))
+        times[f"clock `{network.clocks[clock].name}`"] = sorted(set(filter(None, found)))
     if isinstance(task.measure, Until) and task.measure.window.low:
         times["the lower time bound"] = [task.measure.window.low]
     return times

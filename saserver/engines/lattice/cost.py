@@ -57,7 +57,9 @@ class RegionBudget:
     ) -> Obstacle:
         """Builds an obstacle that gives the number of regions, and the clocks or constants that make it large."""
         names = [clocks[clock] for clock in self.together]
-        count = f"{'over ' * bool(self.exceeded)}{self.regions:,}"
+        count = (
+            "very many" if self.exceeded else f"{self.regions:,}"
+        )  # Exploring stops as soon as it foresees too many.
         kind = Cause.REGIONS_OF_CLOCKS if len(names) > 1 else Cause.REGIONS
         regions = obstacle(kind, *names, number=len(names), count=count, delta=show(grid.delta))
         return Obstacle(cause, tuple(names), limit, {"regions": regions, **details}, grid.blame())

@@ -57,16 +57,16 @@ class TimeGrid:
             if time > horizon:
                 self._late.add(time)
             elif time:
-                self._demands.setdefault(time, _Demand(f"clock {clock}", False))
-        self._demands.update({time: _Demand(f"clock {clock}", True) for time, _ in law.atoms if time <= horizon})
+                self._demands.setdefault(time, _Demand(f"clock `{clock}`", False))
+        self._demands.update({time: _Demand(f"clock `{clock}`", True) for time, _ in law.atoms if time <= horizon})
         if law.pieces is None:
-            self._lower_ceiling(law.quantile(0.75) - law.quantile(0.25), f"the narrow law of clock {clock}")
+            self._lower_ceiling(law.quantile(0.75) - law.quantile(0.25), f"the narrow distribution of clock `{clock}`")
         self._update()
 
     def admit_rate(self, rate: Fraction) -> None:
         if self._given is not None and rate * self._given > _MOST_EVENTS_PER_CELL:
             raise GiveUp(obstacle(Cause.COARSE_DELTA, delta=show(self._given), rate=float(rate)))
-        if self._lower_ceiling(_EVENTS_PER_CELL / float(rate), f"Markovian events at a rate of {float(rate):.3g}"):
+        if self._lower_ceiling(_EVENTS_PER_CELL / float(rate), f"events at a rate of {float(rate):.3g}"):
             self._update()
 
     def halve(self) -> bool:

@@ -7,6 +7,7 @@ runs to the next of their ends, and the others lie at known distances behind tha
 import math
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
@@ -80,7 +81,12 @@ class _Explorer:
                 raise GiveUp(obstacle(Cause.STATE_LIMIT, limit=Limit.MEMORY))
             nodes.append(self._node(situation))
         outlines = outline(self._system.network, [situation.state for situation in self._situations])
-        return lumped(Graph(nodes, start), outlines, self._monitor)
+        clocks = max(map(self._with_memory, self._situations), key=len, default=())
+        return replace(lumped(Graph(nodes, start), outlines, self._monitor), clocks=clocks)
+
+    def _with_memory(self, situation: Situation) -> tuple[str, ...]:
+        ageing = (self._system.network.clocks[clock].name for clock, _ in situation.ageing)
+        return (*ageing, *self._names(list(situation.agenda)))
 
     def _node(self, situation: Situation) -> Node:
         state, ageing, memoryless, agenda = situation

@@ -48,6 +48,7 @@ class Graph:
 
     nodes: Sequence[Node]
     start: Exit
+    clocks: tuple[str, ...] = ()  # the most with memory that run together, for an obstacle to name
 
     def exits(self) -> Iterator[Exit]:
         yield self.start
@@ -91,14 +92,14 @@ class Graph:
             return Exit(exit.reward + earned, tuple(branches))
 
         nodes = [self.nodes[old]._replace(exits=tuple(map(renumbered, self.nodes[old].exits))) for old in kept]
-        return Graph(nodes, renumbered(self.start))
+        return Graph(nodes, renumbered(self.start), self.clocks)
 
     def unrewarded(self) -> "Graph":
         nodes = [
             node._replace(reward_rate=Fraction(0), exits=tuple(Exit(branches=exit.branches) for exit in node.exits))
             for node in self.nodes
         ]
-        return Graph(nodes, Exit(branches=self.start.branches))
+        return Graph(nodes, Exit(branches=self.start.branches), self.clocks)
 
     def _edges(self) -> Indices:
         pairs = [(n, b.target) for n, node in enumerate(self.nodes) for exit in node.exits for b in exit.branches]

@@ -140,10 +140,10 @@ class Refinement:
             if has_room and work * size <= share * self._context.work_left:
                 break
             if is_last and size > _MOST_UNKNOWNS:
-                raise GiveUp(obstacle(Cause.MANY_UNKNOWNS, count=size))
+                raise GiveUp(obstacle(Cause.MANY_UNKNOWNS, *graph.clocks, count=size))
             if is_last:
                 limit = Limit.TIMEOUT if has_room else Limit.MEMORY
-                raise GiveUp(obstacle(Cause.UNKNOWNS_DO_NOT_FIT, limit=limit, count=size))
+                raise GiveUp(obstacle(Cause.UNKNOWNS_DO_NOT_FIT, *graph.clocks, limit=limit, count=size))
             factor *= 3
         self._accuracies, self._cuts = self._accuracies | accuracies, cuts
         settings = {law: panels.setting(law, accuracies[None], self._context) for law in delays if panels}

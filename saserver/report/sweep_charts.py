@@ -89,12 +89,13 @@ def _point(known: Reading, part: Value | None, factor: float) -> dict[str, Any]:
         return [_FAR if it >= _FAR / factor else -_FAR if it <= -_FAR / factor else it * factor for it in numbers]
 
     is_guaranteed = all(each.guaranteed for each in known.figures)
-    figure = part and (text.headline(part) if is_bounded(part) or not known.is_rough else NO_BOUNDS)
+    has_bounds = part is not None and (is_bounded(part) or not known.is_rough)
+    figure = part and (text.headline(part) if has_bounds else NO_BOUNDS)
     words = "error" if known.failed else ": ".join(filter(None, [known.verdict, figure])) or NO_BOUNDS
     remarks = ", ".join(["statistical"] * (not is_guaranteed) + ["rough"] * known.is_rough)
     return {
         "heights": scaled(heights(part)) if part else [],
-        "bounds": scaled([part.lower, part.upper]) if part and (is_bounded(part) or not known.is_rough) else None,
+        "bounds": scaled([part.lower, part.upper]) if part and has_bounds else None,
         "thresholds": scaled(part.thresholds) if part else [],
         "verdict": "error" if known.failed else known.verdict,
         "guaranteed": is_guaranteed,

@@ -58,6 +58,7 @@ class Picture:
         if result.search is None:
             return {"words": "error", "reason": wording.for_panel(result.reason or "")}
         words = text.summary(result) if is_final else f"{text.figures(result)} so far"
+        words = words.removeprefix("-").removeprefix("inf: ")
         if outside := len(result.search.tried) - shown:
             words += f", {outside:,} tried outside the range"
         left = [self.notation.place(end) for end in result.search.left]

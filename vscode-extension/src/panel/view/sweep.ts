@@ -5,7 +5,7 @@ import { checkbox, field, html, prose, select, svg } from "./dom";
 import { Pane, type View } from "./host";
 import { text } from "./plot";
 import { type Drawing, drawing, extent, fitted } from "./sweepCharts";
-import type { Choices, ScaleKind, Swept } from "./sweepData";
+import { type Choices, FAR, type ScaleKind, type Swept } from "./sweepData";
 
 const REACH = 10; // how far from a point a click may be, in pixels
 const SCALES: Record<ScaleKind, string> = { automatic: "Automatic scale", linear: "Linear", logarithmic: "Logarithmic" };
@@ -122,10 +122,12 @@ export class Sweep implements View {
     this.read(asked >= 0);
   }
 
-  /** The places of the cursor among the values and the charts. Until it is moved, it rests near the present value. */
+  /** The places of the cursor among the values and the charts. Until it is moved, it rests on a search's answer or the present value. */
   private cursor({ values, charts, now }: Swept): [number, number] {
     const chosen = values.findIndex(({ text }) => text === this.at.value);
-    return [chosen < 0 ? nearest(values.map(({ place }) => place), now.place) : chosen, Math.min(this.at.chart, charts.length - 1)];
+    const chart = Math.min(this.at.chart, charts.length - 1);
+    const rest = charts[chart]?.search?.left?.find((end) => Math.abs(end) < FAR) ?? now.place;
+    return [chosen < 0 ? nearest(values.map(({ place }) => place), rest) : chosen, chart];
   }
 
   /** Moves the cursor to the mouse, and tells whether that is on a point. */
@@ -201,7 +203,7 @@ export class Sweep implements View {
     // A screen reader speaks at each change.
     if (said.map(({ textContent }) => textContent).join("") !== this.readout.textContent) this.readout.replaceChildren(...said);
     const { top, bottom } = drawn.rows[chart]!;
-    if (isBroughtIntoView) frame.scrollTop = Math.min(chart ? top : 0, Math.max(frame.scrollTop, bottom - frame.clientHeight));
+    if (isBroughtIntoView) frame.scrollTop = Math.min(chart ? top : 0, Math.max(frame.scrollTop, bottom + 20 - frame.clientHeight));
   }
 }
 

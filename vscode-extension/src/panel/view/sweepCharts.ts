@@ -4,10 +4,13 @@ import { short } from "./numbers";
 import { Plot, sheet, text } from "./plot";
 import { FAR, type Point, type ScaleKind, type Series, type Swept, heightScale, placeScale } from "./sweepData";
 
-const MARGIN = { left: 66, right: 14, top: 48, bottom: 46 }; // of each chart
+const MARGIN = { left: 66, right: 14, top: 48, bottom: 26 }; // of each chart
+const AXIS_NAME = 20; // the room for it, below the last chart
+const PALE = 0.4;
 const INSET = 14; // between the ends of the range and those of the grid
-const HEIGHTS = { least: 176, most: 340 };
+const HEIGHTS = { least: 164, most: 340 };
 const CHARACTER = 6.6; // the width of one, roughly
+const BOLD = 1.2; // how much wider a title's are
 const SHAPES = {
   holds: "M-4.5,0a4.5,4.5 0 1 0 9,0a4.5,4.5 0 1 0 -9,0z",
   violated: "M-5.5,-4h11l-5.5,9.5z",
@@ -25,10 +28,13 @@ export interface Drawing {
 
 export function drawing(swept: Swept, kind: ScaleKind, width: number, room: number): Drawing {
   const key = legend(swept, width);
-  const height = Math.max(HEIGHTS.least, Math.min(HEIGHTS.most, Math.floor((room - key.height - 4) / swept.charts.length)));
+  const height = Math.max(HEIGHTS.least, Math.min(HEIGHTS.most, Math.floor((room - key.height - AXIS_NAME - 2) / swept.charts.length)));
   const rows = swept.charts.map((_, index) => ({ top: key.height + index * height, bottom: key.height + (index + 1) * height }));
   const charts = swept.charts.map((series, index) => chart(swept, series, kind, width, rows[index]!));
-  const picture = sheet(width, key.height + rows.length * height, ...key.marks, ...charts.map(({ marks }) => marks));
+  const end = key.height + rows.length * height;
+  const picture = sheet(width, end + AXIS_NAME, ...key.marks, ...charts.map(({ marks }) => marks));
+  const name = swept.unit ? `${swept.constant} (${swept.unit})` : swept.constant;
+  if (rows.length) picture.append(text(name, (width + MARGIN.left - MARGIN.right) / 2, end + 10, "middle"));
   picture.setAttribute("aria-label", `${swept.charts.map(({ property }) => property).join(", ")} against ${swept.constant}`);
   return { picture, plots: charts.map(({ plot }) => plot), rows };
 }
@@ -40,7 +46,7 @@ export function fitted(words: string, width: number): string {
 
 /** The heights on the screen between which a point is drawn. One that has no figure lies on the axis. */
 export function extent(plot: Plot, { heights, bounds }: Point): [number, number] {
-  const ys = heights.length ? [...heights, ...(bounds ?? [])].map((height) => plot.y(height)) : [plot.box.bottom];
+  const ys = heights.length ? [...heights, ...(bounds ?? [-FAR, FAR])].map((height) => plot.y(height)) : [plot.box.bottom];
   return [Math.min(...ys), Math.max(...ys)];
 }
 
@@ -53,13 +59,16 @@ function chart(swept: Swept, series: Series, kind: ScaleKind, width: number, row
   const at = (point: Point) => places.get(point.value)!;
   const hasFigures = series.points.some(({ heights }) => heights.length);
   const isAlone = swept.charts.filter(({ property }) => property === series.property).length === 1;
-  const question = [series.search?.words, (isAlone && series.question) || series.formula].filter(Boolean).join(" · ");
-  const title = `${series.property}${series.unit && ` (${series.unit})`}`;
+  const question = `${(isAlone && series.question) || series.formula}${series.unit && `, in ${series.unit}`}`;
+  const title = fitted(series.search ? `${series.property}: ${series.search.words}` : series.property, (width - 24) / BOLD);
+  const caption = [
+    svg("tspan", { "font-weight": "bold" }, title),
+    svg("tspan", { class: "tick", dx: 8 }, fitted(question, width - 32 - BOLD * CHARACTER * title.length)),
+  ];
   const marks = svg(
     "g",
     { "data-property": series.property },
-    svg("text", { x: 12, y: row.top + 18, class: "caption" }, svg("tspan", { "font-weight": "bold" }, title), " ",
-      svg("tspan", { class: "tick", dx: 4 }, fitted(question, width - 30 - 1.25 * CHARACTER * title.length))),
+    svg("text", { x: 12, y: row.top + 18, class: "caption" }, ...caption),
     ...(hasFigures ? plot.heights() : [plot.rule(plot.y.domain()[0]!, "grid")]),
     ...abscissa(plot, swept, across.isLogarithmic),
     ...answer(plot, series),
@@ -71,16 +80,15 @@ function chart(swept: Swept, series: Series, kind: ScaleKind, width: number, row
   return { plot, marks };
 }
 
-function abscissa(plot: Plot, { constant, unit, values }: Swept, isLogarithmic: boolean): SVGElement[] {
+function abscissa(plot: Plot, { values }: Swept, isLogarithmic: boolean): SVGElement[] {
   const { left, right, bottom } = plot.box;
-  const name = unit ? `${constant} (${unit})` : constant;
   if (values.length === 1 || values[0]!.text === "false") {
-    return [...values.map((value) => text(value.text, plot.x(value.place), bottom + 17, "middle")), ...plot.abscissa(name, [])];
+    return values.map((value) => text(value.text, plot.x(value.place), bottom + 17, "middle"));
   }
   const count = (right - left) / 60;
   const isLabelled = isLogarithmic ? plot.x.tickFormat(count) : () => true;
   const isWhole = values.every(({ place }) => Number.isInteger(place));
-  return plot.abscissa(name, plot.x.ticks(count).filter((tick) => isLabelled(tick) && (!isWhole || Number.isInteger(tick))));
+  return plot.abscissa("", plot.x.ticks(count).filter((tick) => isLabelled(tick) && (!isWhole || Number.isInteger(tick))));
 }
 
 function isOnAxis(plot: Plot, place: number): boolean {
@@ -89,7 +97,7 @@ function isOnAxis(plot: Plot, place: number): boolean {
 }
 
 function present(plot: Plot, { now }: Swept): SVGElement[] {
-  return isOnAxis(plot, now.place) ? [plot.upright(now.place, "now")] : [];
+  return isOnAxis(plot, now.place) ? [svg("g", { opacity: PALE }, plot.upright(now.place, "now"))] : [];
 }
 
 /** A search's answer, and the values that it could not rule out. */
@@ -125,14 +133,14 @@ function guides(plot: Plot, points: Point[], at: (point: Point) => number): SVGE
 
 function dot(plot: Plot, point: Point, x: number): SVGElement {
   const kind = point.verdict ?? "value";
-  const made = svg("g", { class: classes("point", kind, point), "data-value": point.value });
+  const made = svg("g", { ...look("point", kind, point), "data-value": point.value });
   const [top, bottom] = extent(plot, point);
   if (kind === "error") made.append(marker(kind, x, bottom));
   else if (!point.heights.length && !point.rough) made.append(text("?", x, bottom - 3, "middle"));
-  if (point.heights.length && point.bounds && bottom - top > 1) {
+  if (bottom - top > 1) {
     // An end that lies off the chart has no cap.
     const [low, high] = plot.y.domain() as [number, number];
-    const caps = point.bounds.filter((end) => low <= end && end <= high).map((end) => `M${x - 4},${plot.y(end)}h8`);
+    const caps = (point.bounds ?? []).filter((end) => low <= end && end <= high).map((end) => `M${x - 4},${plot.y(end)}h8`);
     made.append(svg("path", { class: "bar", d: `M${x},${top}V${bottom}` }), svg("path", { class: "caps", d: caps.join("") }));
   }
   for (const height of point.heights) {
@@ -142,8 +150,9 @@ function dot(plot: Plot, point: Point, x: number): SVGElement {
   return made;
 }
 
-function classes(name: string, kind: string, { guaranteed = true, rough = false }): string {
-  return [name, kind, !guaranteed && "statistical", rough && "rough"].filter(Boolean).join(" ");
+/** Paleness is an attribute, since that gets into an exported picture. */
+function look(name: string, kind: string, { guaranteed = true, rough = false }) {
+  return { class: [name, kind, !guaranteed && "statistical", rough && "rough"].filter(Boolean).join(" "), opacity: rough && PALE };
 }
 
 function marker(kind: keyof typeof SHAPES, x: number, y: number): SVGElement {
@@ -154,22 +163,22 @@ function marker(kind: keyof typeof SHAPES, x: number, y: number): SVGElement {
 function legend(swept: Swept, width: number): { marks: SVGElement[]; height: number } {
   const points = swept.charts.flatMap(({ points }) => points);
   const drawn = points.filter(({ heights }) => heights.length);
-  const sample = (kind: keyof typeof SHAPES, how = {}) => svg("g", { class: classes("sample", kind, how) }, marker(kind, 7, 0));
+  const sample = (kind: keyof typeof SHAPES, how = {}) => svg("g", look("sample", kind, how), marker(kind, 7, 0));
   const stroke = (kind: string, d: string) => svg("path", { class: kind, d });
   const levels = new Set(points.flatMap(({ thresholds }) => thresholds));
   const verdicts = (["holds", "violated", "undecided", "error"] as const).filter((kind) => points.some(({ verdict }) => verdict === kind));
   const entries: [SVGElement | false, string][] = [
-    [stroke("now", "M7,-7v14"), fitted(`now ${swept.constant} = ${swept.now.text}`, width - 50)],
+    [svg("g", { opacity: PALE }, stroke("now", "M7,-7v14")), fitted(`now ${swept.constant} = ${swept.now.text}`, width - 50)],
     [levels.size > 0 && stroke("level", "M0,0h14"), levels.size === 1 ? `threshold ${short([...levels][0]!)}` : "threshold"],
     ...verdicts.map((kind): [SVGElement, string] => [sample(kind), kind]),
-    [drawn.some(({ guaranteed }) => guaranteed) && sample("value"), "filled: guaranteed"],
-    [drawn.some(({ guaranteed }) => !guaranteed) && sample("value", { guaranteed: false }), "hollow: statistical"],
-    [drawn.some(({ rough }) => rough) && sample("value", { rough: true }), "pale: rough"],
+    [drawn.some(({ guaranteed }) => guaranteed) && sample("value"), "guaranteed"],
+    [drawn.some(({ guaranteed }) => !guaranteed) && sample("value", { guaranteed: false }), "statistical"],
+    [drawn.some(({ rough }) => rough) && sample("value", { rough: true }), "rough"],
   ];
   let [x, y] = [12, 12];
   const marks = entries.flatMap(([mark, words]) => {
     if (!mark) return [];
-    const needed = 28 + words.length * 0.95 * CHARACTER;
+    const needed = 32 + words.length * 0.95 * CHARACTER;
     if (x > 12 && x + needed > width) [x, y] = [12, y + 18];
     x += needed;
     return [svg("g", { transform: `translate(${x - needed},${y})` }, mark, text(words, 18, 4, "start"))];

@@ -11,6 +11,7 @@ export interface Point {
   value: string;
   /** Of its markers: none while nothing is known, and two for the extremes over open choices. */
   heights: number[];
+  /** Null while there is only a first estimate. */
   bounds: [number, number] | null;
   thresholds: number[];
   verdict: "holds" | "violated" | "undecided" | "error" | null;
@@ -74,7 +75,9 @@ export function heightScale(given: Point[], kind: ScaleKind): Scale {
   const all = finite(points.flatMap(({ heights, bounds, thresholds }) => [...heights, ...(bounds ?? []), ...thresholds]));
   const tops = finite(points.flatMap(({ bounds }) => bounds?.[1] ?? [])).filter((top) => top > 0);
   const [low, high] = all.length ? [Math.min(...all), Math.max(...all)] : [0, 1];
-  const isWide = Math.max(...tops) > 1000 * Math.min(...tops);
+  // On a linear scale, a small threshold would lie on the axis, with the points that decide it.
+  const levels = points.flatMap(({ thresholds }) => thresholds).filter((level) => level > 0);
+  const isWide = Math.max(...tops) > Math.min(1000 * Math.min(...tops), 20 * Math.min(...levels));
   if (low >= 0 && high > 0 && (kind === "logarithmic" || (kind === "automatic" && isWide))) {
     const least = Math.max(Math.min(...all.filter((number) => number > 0), high / 10), high / 10 ** MOST_DECADES);
     return scaleLog([least, high], [0, 1]).nice();

@@ -42,7 +42,7 @@ def heights(part: Value) -> list[float]:
         return [_middle(each) for each in (part.min, part.max) if (each.lower, each.upper) not in _NO_NEWS]
     if is_bounded(part) and part.upper < math.inf:
         return [_middle(part) if part.estimate is None else part.estimate]
-    if (part.lower, part.upper) == (0, 1) and part.estimate is not None:
+    if (part.lower, part.upper) == (0, 1) and part.estimate is not None and 0 <= part.estimate <= 1:
         return [part.estimate]
     return [_middle(part)] * is_bounded(part)
 
@@ -63,17 +63,21 @@ def charts(readings: Iterable[Reading], notation: Notation) -> list[dict[str, An
     found = []
     for key in dict.fromkeys(key for _, parts in figures for key in parts) or [("", False, 0)]:
         own = [(each, parts.get(key)) for each, parts in figures if key in parts or not parts]
-        factor, unit = _scale([part for _, part in own if part])
+        alike = [part for _, part in own if part]
+        factor, unit = _scale(alike)
         points = [_point(each, part, factor) | {"value": notation.written(each.value)} for each, part in own]
-        found.append({"formula": key[0], "unit": unit, "points": points})
+        found.append({"formula": alike[0].formula if alike else "", "unit": unit, "points": points})
     return found
 
 
 def _named(parts: tuple[Value, ...]) -> Iterator[tuple[tuple[str, bool, int], Value]]:
-    """The names are the same at each value of the constant, though a claim may have fewer figures at some."""
+    """The names are the same at each value of the constant, though a claim may have fewer figures at some.
+
+    A point that was kept has the text of its time, which may have had another layout.
+    """
     seen = Counter[tuple[str, bool]]()
     for part in parts:
-        seen[key := (part.formula, isinstance(part, Probability))] += 1
+        seen[key := ("".join(part.formula.split()), isinstance(part, Probability))] += 1
         yield (*key, seen[key]), part
 
 
@@ -90,7 +94,7 @@ def _point(known: Reading, part: Value | None, factor: float) -> dict[str, Any]:
 
     is_guaranteed = all(each.guaranteed for each in known.figures)
     has_bounds = part is not None and (is_bounded(part) or not known.is_rough)
-    figure = part and (text.headline(part) if has_bounds else NO_BOUNDS)
+    figure = None if part is None else text.headline(part) if has_bounds else NO_BOUNDS
     words = "error" if known.failed else ": ".join(filter(None, [known.verdict, figure])) or NO_BOUNDS
     remarks = ", ".join(["statistical"] * (not is_guaranteed) + ["rough"] * known.is_rough)
     return {

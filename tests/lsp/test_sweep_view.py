@@ -88,12 +88,12 @@ async def test_points_are_kept_only_while_they_mean_the_same(editor):
     file, asked = await editor.open(QUEUE), {"constant": "K", "range": "6:7", "without": ["enough", "room"]}
     first = await file.picture("sweep", **asked)
     await file.replace("const K = 3 ", "# a remark\nconst  K = 7 ")
-    await file.replace("S<0.05", "S<0.04")
+    await file.replace("[n = K]\nproperty enough: S<0.05", "[n=K]\nproperty enough: S<0.04")
     async with file.drawing("sweep", **asked) as (drafts, answer):
         assert ((await answer)["csv"], (await answer)["now"]["text"], drafts) == (first["csv"], "7", [])
     async with file.drawing("sweep", **asked | {"range": "6:8"}) as (drafts, answer):
         assert contains(points(await answer, "full")["8"], full(8))
-        assert drafts[0]["finished"] >= 2
+        assert drafts[0]["finished"] >= 2 and len((await answer)["charts"]) == 1
     await file.replace("load = 1/2", "load = 1/3")
     assert contains(points(await file.picture("sweep", **asked), "full")["6"], full(6, Fraction(1, 3)))
     await file.replace("property full: S=? [n = K]", "property full: 1 - idle\nproperty idle: S=? [n = 0]")
@@ -105,7 +105,7 @@ async def test_points_are_kept_only_while_they_mean_the_same(editor):
 
 
 async def test_a_data_file_counts_as_an_edit(editor, tmp_path):
-    model = TIMER.replace("uniform(0, 0.4s)", 'empirical("delays.csv")')
+    model = TIMER.replace("uniform(0, 0.4s)", 'empirical("delays.csv", decimal = ".")')
     (tmp_path / "delays.csv").write_text("100\n200\n300\n400\n")
     file = await editor.open(model, (tmp_path / "timer.sa").as_uri())
     assert contains(points(await file.picture("sweep", range="50ms,0.2s"), "prompt")["0.2s"], 1)

@@ -4,6 +4,7 @@ import asyncio
 import json
 import time
 from collections.abc import Callable, Collection, Iterator
+from fractions import Fraction
 from functools import partial
 from typing import Any, TypeVar
 
@@ -122,7 +123,7 @@ class _Sweep:
         """The first draft has the points that were kept."""
         values = picture.values
         ascending = sorted(range(len(values)), key=values.__getitem__)
-        nearest = min(range(len(values)), key=lambda rank: abs(values[ascending[rank]] - self._present))
+        nearest = min(range(len(values)), key=lambda rank: abs(Fraction(values[ascending[rank]] - self._present)))
         order = [ascending[rank] for rank in coarse_to_fine(len(values), nearest)]
         tasks = [each[at] for at in order for each in picture.tasks.values()]
         schedule = Schedule(self._pool, self._variants, tasks)

@@ -74,7 +74,7 @@ class Task(NamedTuple):
 
 def coarse_to_fine(count: int, first: int) -> list[int]:
     """Places in a range, each as far as can be from those before it."""
-    order, gaps = [], dict.fromkeys(range(count), count)
+    order, gaps = list[int](), dict.fromkeys(range(count), count)
     while gaps:
         order.append(place := max(gaps, key=gaps.__getitem__) if order else first)
         gaps = {other: min(gap, abs(other - place)) for other, gap in gaps.items() if other != place}

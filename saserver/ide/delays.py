@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _BARS = " ▁▂▃▄▅▆▇█"
 _COLUMNS = 40
 _POINTS = 1 << 15
-_MOST_PARTS = 6
+_MOST_PARTS, _MOST_KNOTS = 6, 50_000
 
 
 def approximately(number: float) -> str:
@@ -35,11 +35,19 @@ def in_readable_unit(law: Distribution, unit: str | None) -> tuple[Distribution,
     if unit is None:
         return law, ""
     assert isinstance(law, Enclosed)
-    shown = units.readable(law.quantile(0.5), unit)
+    shown = units.readable(law.mean_excess(Fraction(0))[0] if _is_large(law) else law.quantile(0.5), unit)
     return rescaled(law, units.factor(unit, shown)), f" {shown}"
 
 
+def _is_large(law: Distribution) -> bool:
+    """Listing the atoms of so many samples in exact fractions would hold up typing for seconds."""
+    assert isinstance(law, Enclosed)
+    return len(law.knots) > _MOST_KNOTS
+
+
 def support(law: Distribution) -> str:
+    if _is_large(law):
+        return f"within [{show(law.low)}, {approximately(float(law.high))}]"
     points, intervals = law.support
     points = _outside(points, intervals)
     parts = [(point, show(point)) for point in points[:_MOST_PARTS]]

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from saserver.diagnostics import Fix, Span
 from saserver.ide import delays
 from saserver.ide.cursor import share_a_line
-from saserver.ide.descriptions import described
 from saserver.ide.markdown import code, message, paragraphs, table
 from saserver.ide.occurrences import occurrence_at
+from saserver.model import units
 from saserver.numerics.libraries import np
 from saserver.report import fit_chart
 from saserver.report.fits import BEST, subject
@@ -26,11 +26,12 @@ _COLUMNS = 16
 _SAMPLES = ""  # their key among the fits' names
 
 
-def measurement_named_at(analysis: Analysis, line: int, column: int) -> Measurement | None:
-    """The first of the clock whose name is here."""
-    _, symbol = occurrence_at(analysis, line, column) or (None, None)
-    is_clock = symbol and symbol.kind == "clock"
-    return next((each for each in measurements(analysis) if each.symbol is symbol), None) if is_clock else None
+def measurement_named_at(analysis: Analysis, line: int, column: int) -> tuple[Span, Measurement] | None:
+    """The place of a clock's name, and that clock's first measurement."""
+    found = occurrence_at(analysis, line, column)
+    if not found or found[1].kind != "clock":
+        return None
+    return next(((found[0], each) for each in measurements(analysis) if each.symbol is found[1]), None)
 
 
 def measurements_in(analysis: Analysis, span: Span | None = None) -> list[Measurement]:
@@ -47,29 +48,32 @@ def sketches(ordered: Floats, fits: Sequence[Fitted]) -> dict[str, str]:
     return {name: delays.bars(own, masses[_SAMPLES].max()) for name, own in masses.items()}
 
 
-def hover(analysis: Analysis, measurement: Measurement, measured: MeasuredClock, drawn: dict[str, str]) -> str:
-    """The clock's description, with the fits in place of its picture."""
+def beside_samples(measurement: Measurement, measured: MeasuredClock, drawn: dict[str, str]) -> str:
+    """The best fits in Markdown, in the unit that suits the median."""
     best, levels = measured.candidates[:BEST], list(measured.percentiles)[-2:]
     edges = fit_chart.bins(measured.samples, _COLUMNS)
+    unit = units.readable(measured.percentiles[0.5], measured.unit) if measured.unit else ""
+    factor = float(units.factor(measured.unit, unit)) if measured.unit else 1
+
+    def short(time: float) -> str:
+        return delays.approximately(float(f"{time * factor:.4g}"))
 
     def row(name: str, key: str, distance: str, percentiles: dict[float, float]) -> tuple[str, ...]:
-        # Markdown would fold plain spaces.
-        return name, f"`{drawn[key].replace(' ', chr(0xA0))}`", distance, *(f"{percentiles[at]:.4g}" for at in levels)
+        bars = drawn[key].replace(" ", "\N{NO-BREAK SPACE}")  # Markdown would fold plain spaces.
+        return name, f"`{bars}`", distance, *(short(percentiles[at]) for at in levels)
 
-    unit = f" {measured.unit}" if measured.unit else ""
-    head = "", f"{max(edges[0], 0):.3g} to {edges[-1]:.3g}{unit}", "distance", *(f"p{100 * at:g}" for at in levels)
+    extent = f"{short(max(edges[0], 0))} to {short(edges[-1])} {unit}".strip()
     rows = [row(f"**{subject(measured)}**", _SAMPLES, "", measured.percentiles)]
     rows += [row(it.name + " ⚠" * bool(it.flags), it.name, f"{it.distance:.3f}", it.percentiles) for it in best]
     flagged = "; ".join(f"{each.name}: {', '.join(each.flags)}" for each in best if each.flags)
     is_part = measurement.node is not measurement.symbol.statement.child("law")
-    fits = paragraphs(
+    return paragraphs(
         f"The samples of {code(measured.clock)}, within the mixture:" * is_part,
-        table(head, rows),
+        table(("", extent, "distance", *(f"p{100 * at:g}" for at in levels)), rows) if best else "",
         *(f"⚠ {message(each)}" for each in measured.warnings),
         flagged and f"⚠ {flagged}.",
-        " ".join(map(message, measured.notes)),
+        " ".join(map(message, measured.notes)) if best else "",
     )
-    return described(analysis, measurement.symbol, fits)
 
 
 def replacements(measured: MeasuredClock) -> list[Fix]:

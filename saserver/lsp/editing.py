@@ -113,7 +113,7 @@ async def code_action(server: Server, params: lsp.CodeActionParams) -> list[lsp.
 
     actions = list(_fixes(server, document, span)) if is_wanted(lsp.CodeActionKind.QuickFix) else []
     if not only and not server.supports("text_document.code_lens"):
-        actions += _in_place_of_lenses(document, span)
+        actions += [*_in_place_of_lenses(document, span), *_in_place_of_view_lenses(server, document, params.range)]
     if is_wanted(kind := lsp.CodeActionKind.RefactorRewrite):
         is_automatic = params.context.trigger_kind == lsp.CodeActionTriggerKind.Automatic
         for each in await fit.replacements(server, document, span, is_automatic):
@@ -157,6 +157,11 @@ def _in_place_of_lenses(document: Document, span: Span) -> list[lsp.Command]:
     names = [name for name, declared in document.properties.items() if share_a_line(declared.extent, span)]
     commands = [command for name in names for command in lenses.commands_for(document, name, in_menu=True)]
     return [*commands, *lenses.commands_for_all(document)] if names else []
+
+
+def _in_place_of_view_lenses(server: Server, document: Document, lines: lsp.Range) -> list[lsp.Command]:
+    found = (lens for make in server.view_lenses if server.shows_view_lenses for lens in make(document))
+    return [it.command for it in found if it.command and lines.start.line <= it.range.start.line <= lines.end.line]
 
 
 def formatting(server: Server, params: lsp.DocumentFormattingParams) -> list[lsp.TextEdit]:

@@ -22,12 +22,15 @@ def register(server: Server) -> None:
 
 async def hover(server: Server, params: lsp.HoverParams) -> lsp.Hover | None:
     document = server.document(params.text_document.uri)
-    place = document.positions.place(params.position)
+    positions, kinds = document.positions, server.supports("text_document.hover.content_format")
+    place = positions.place(params.position)
+    if measured := await fit.hover(server, document.syntax, place):
+        return lsp.Hover(markup(measured.markdown, kinds), positions.range(measured.span))
     results = {name: check.current.result for name, check in document.checks.items() if check.current}
     found = document.hover(place, results)
     if not found:
         return None
-    paragraphs, range_ = [found.markdown], document.positions.range(found.span)
+    paragraphs, range_ = [found.markdown], positions.range(found.span)
     for name, declared in document.properties.items():
         if covers(declared.extent, place):
             check = document.checks[name]
@@ -36,9 +39,6 @@ async def hover(server: Server, params: lsp.HoverParams) -> lsp.Hover | None:
             if found.awaits_result and not standing:
                 paragraphs.append(f"Not checked yet. {await _forecast(server, check)}".strip())
             break
-    else:
-        paragraphs = [await fit.hover(server, document.syntax, place, found.markdown)]
-    kinds = server.supports("text_document.hover.content_format")
     return lsp.Hover(markup("\n\n".join(paragraphs), kinds), range_)
 
 

@@ -64,7 +64,7 @@ def bins(ordered: Floats, most: int) -> Floats:
     p90, p99 = ordered[last * 9 // 10], ordered[last * 99 // 100 if last >= 100 else last]
     end = min(p99, least + 5 * (p90 - least)) if p90 > least else ordered[-1]
     if end - least <= NOISE * end:
-        return least + np.array([-0.05, 0.05]) * (least or 1)
+        return np.linspace(-0.5, 0.5, 42) * (least or 1) + least
     gaps = np.diff(ordered[: np.searchsorted(ordered, end, "right")])
     steps = gaps[gaps > (end - least) / 1000]  # Differences of time stamps tie only up to their rounding.
     if len(steps) > 0.8 * len(gaps) or steps.sum() < 0.999 * (end - least):

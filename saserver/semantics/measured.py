@@ -124,7 +124,7 @@ def with_fits(
     source = measurement.sources[name]
     samples = samples_in(source)
     candidates = tuple(_candidates(analysis, measurement, source, fits)) if fits else ()
-    warnings = tuple(_warnings(samples, candidates[0])) if candidates else ()
+    warnings = tuple(_warnings(samples, candidates[0], analysis.context.unit)) if candidates else ()
     if fits and not candidates:
         warnings = (_why_none(measurement, name, fits),)
     count, notes = len(samples) if source.data else None, tuple(_notes(measurement))
@@ -137,19 +137,20 @@ def _candidates(
 ) -> Iterator[Candidate]:
     """Yields the fits that leave the model valid. Other copies get their own fit of the same family."""
     tolerances = {source: fitting.tolerance(len(samples_in(source))) for source in fits}
-    sources = {copy: source_of(law) for copy, law in measurement.laws.items()}
+    laws = {law: source_of(law) for law in set(measurement.laws.values())}
+    copies = list(measurement.laws.items())[: None if len(fits) > 1 else 1]
     for fitted in fits[shown]:
         alike = {source: fit for source, own in fits.items() if (fit := _like(fitted, own))}
         if len(alike) < len(fits):
             continue
-        if all(_is_valid(alike[source_of(law)], law) for law in set(measurement.laws.values())):
+        if all(_is_valid(alike[source], law) for law, source in laws.items()):
             flags = {source: _flags(fit, tolerances[source]) for source, fit in alike.items()}
             caveats = ", ".join(dict.fromkeys(flag for own in flags.values() for flag in own))
             whose = f"the samples of part {measurement.part}" if measurement.part else "the samples"
             title = (
                 f"Put the {fitted.name} fit in place of {whose} ({caveats and f'{caveats}; '}this changes the model)"
             )
-            edit = _edit(analysis, measurement, {copy: alike[source] for copy, source in sources.items()})
+            edit = _edit(analysis, measurement, {copy: alike[laws[law]] for copy, law in copies})
             yield Candidate(**vars(fitted), flags=flags[shown], fix=Fix(title, (edit,)))
 
 
@@ -226,24 +227,24 @@ def _why_none(measurement: Measurement, name: str, fits: Mapping[Law, Sequence[F
     )
 
 
-def _warnings(samples: Floats, closest: Candidate) -> Iterator[str]:
+def _warnings(samples: Floats, closest: Candidate, unit: str | None) -> Iterator[str]:
     if "poor fit" in closest.flags:
-        miss = f"even the closest misses a probability by {closest.distance:.2g}"
-        yield f"No family fits well: {miss}. {_cause(samples, closest.distance)}"
+        miss = f"even the closest has a distance of {closest.distance:.2g} from the samples"
+        yield f"No family fits well: {miss}. {_cause(samples, closest.distance, f' {unit}' if unit else '')}"
     if len(samples) < _FEW:
         yield "So few samples hardly tell the families apart, and say little about the tail."
 
 
-def _cause(samples: Floats, distance: float) -> str:
+def _cause(samples: Floats, distance: float, unit: str) -> str:
     """A law without atoms misses the distribution function by half a tie's share, or by all of it at 0."""
     values, counts = np.unique(fitting.thinned(samples), return_counts=True)
     value, p90 = values[counts.argmax()], samples[(len(samples) - 1) * 9 // 10]
     share = (np.searchsorted(samples, value, "right") - np.searchsorted(samples, value)) / len(samples)
     if share > 0.8 * distance:
         cause = ", as from a coarse timer or a timeout" if value else ""
-        return f"{_percent(share)} of the samples are exactly {value:.5g}{cause}, and no family has such ties."
+        return f"{_percent(share)} of the samples are exactly {value:.5g}{unit}{cause}, and no family has such ties."
     if samples[-1] > _OUTLYING * p90:
-        return f"The longest sample, {samples[-1]:.5g}, is far above the rest. If it is a fault, delete it."
+        return f"The longest sample, {samples[-1]:.5g}{unit}, is far above the rest. If it is a fault, delete it."
     return "Keep the samples or, if they have several peaks, fit each as a part of a `mixture`."
 
 

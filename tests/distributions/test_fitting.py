@@ -86,7 +86,7 @@ def test_a_fit_that_is_close_but_misses_the_tail_is_flagged():
     ("samples", "words"),
     [
         (np.append(WEIBULL, 200 + WEIBULL), "No family fits well.*several peaks"),
-        (np.append(WEIBULL, [0] * 125), "No family fits well.* by 0.2. 20% of the samples are exactly 0,"),
+        (np.append(WEIBULL, [0] * 125), "No family fits well.* of 0.2 from.* 20% of the samples are exactly 0,"),
         (np.ceil(WEIBULL / 5), "No family fits well.*41% of the samples are exactly 2, as from a coarse timer"),
         (np.append(WEIBULL, 1e30), r"No family fits well.*The longest sample, 1e\+30,"),
         ([1, 2, 3, 5, 8], "So few samples"),

@@ -1,5 +1,6 @@
 """Measured delays in the hover, the code actions and the panel, through the real server."""
 
+import asyncio
 import math
 import os
 
@@ -85,10 +86,8 @@ async def test_a_code_action_replaces_the_samples_alone(editor, tmp_path):
     before, _, after = file.text.partition("weibull(shape = 2.00")
     assert before == MODEL.partition("empirical")[0] and after.partition(")")[2] == MODEL.partition("= s)")[2]
     assert not [each for each in file.diagnostics if each.severity == lsp.DiagnosticSeverity.Error]
-    assert await file.picture("fit", clock="Job.work") == {
-        "clocks": ["Link.hop", "Link.back"],
-        "message": "`Job.work` has no samples. Choose another clock.",
-    }
+    found = await file.picture("fit", clock="Job.work")
+    assert found["clocks"] == ["Link.hop", "Link.back"] and "has no samples: it is `weibull(" in found["message"]
 
 
 async def test_no_action_is_offered_for_a_text_that_changed_while_it_was_fitted(editor, tmp_path):
@@ -104,6 +103,23 @@ async def test_a_cancelled_request_leaves_the_next_its_answer(editor, tmp_path):
         asked = actions_at(file, "speed")
         await until(lambda: drafts)
     assert (await file.picture("fit"))["candidates"] and await asked
+
+
+async def test_cancelled_fitting_stops(editor, tmp_path):
+    write(tmp_path, np.outer(5 + WEIBULL, np.arange(1, 33)))
+    text = 'automaton N[i: 1..32] {\nclock x ~ empirical("d.csv", column = i)\ninitial location a { set x }\n}'
+    file = await editor.open(text, (tmp_path / "m.sa").as_uri())
+
+    async def is_idle():
+        before = [each.cpu_times() for each in editor.workers()]
+        await asyncio.sleep(0.1)
+        return before == [each.cpu_times() for each in editor.workers()]
+
+    for _ in range(2):  # Had the first job gone on to its end, the second request would get no draft.
+        await until(is_idle)
+        async with file.drawing("fit") as (drafts, answer):
+            await until(lambda: drafts or answer.done())
+            assert len(drafts[0]["clocks"]) == 32
 
 
 async def test_each_measured_declaration_has_a_lens(editor, tmp_path):

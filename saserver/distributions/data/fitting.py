@@ -214,9 +214,10 @@ def _distance(ordered: Floats, law: Any) -> float:
 
 
 def _light_tail(ordered: Floats, law: Any) -> LightTail | None:
-    """Finds the earliest time in the last tenth with twice the expected samples above it, and more than by chance.
+    """Looks in the last tenth for times with twice the expected samples above them, and more than by chance.
 
-    Each time lies midway between two distinct samples, so that a coarse timer's rounding moves none across it.
+    It returns the most surprising. Each time lies midway between two distinct samples, so that a coarse timer's
+    rounding moves none across it.
     """
     from scipy import stats
 
@@ -229,5 +230,5 @@ def _light_tail(ordered: Floats, law: Any) -> LightTail | None:
     is_light = (above >= _LIGHTNESS * count * expected) & (stats.binom.sf(above - 1, count, expected) < _SURPRISE)
     if not is_light.any():
         return None
-    at = int(is_light.argmax())
+    at = int(np.where(is_light, above * np.log(above / (count * expected)), 0).argmax())
     return LightTail(float(ordered[firsts[at]]), float(above[at] / count), float(expected[at]))

@@ -10,7 +10,8 @@ from typing import Any
 from lsprotocol import types as lsp
 
 from saserver.diagnostics import Fix, ModelError, Span
-from saserver.ide import fits
+from saserver.ide import Hover, fits
+from saserver.ide.descriptions import described
 from saserver.ide.markdown import message
 from saserver.lsp.documents import Document
 from saserver.lsp.prism_documents import PrismDocument
@@ -24,7 +25,7 @@ from saserver.semantics.measurements import Measurement, measurements
 from saserver.semantics.samples import full_name
 from saserver.workers import WorkerLost
 
-_PATIENCE_SECONDS = 1.0  # of a hover, and of code actions that nobody asked for. Slower fits show the next time.
+_PATIENCE_SECONDS = 2.0  # of a hover, and of code actions that nobody asked for. Slower fits show the next time.
 _MOST_KEPT = 32
 
 _jobs: dict[object, asyncio.Future[list[Fitting]]] = {}  # by the samples' content, the latest last
@@ -76,20 +77,22 @@ async def _fitted(
     return measured, found[measurement.sources[name]]
 
 
-async def hover(server: Server, analysis: Analysis, place: tuple[int, int], plain: str) -> str:
-    """Adds the fits to the `plain` hover of a measured clock."""
-    if not (measurement := fits.measurement_named_at(analysis, *place)):
-        return plain
+async def hover(server: Server, analysis: Analysis, place: tuple[int, int]) -> Hover | None:
+    """Gives None unless the name of a measured clock is here."""
+    if not (found := fits.measurement_named_at(analysis, *place)):
+        return None
+    span, measurement = found
     try:
         name = next(iter(measurement.sources))
         measured, fitting = await _fitted(server, analysis, measurement, name, _PATIENCE_SECONDS)
+        shown = fits.beside_samples(measurement, measured, fitting.sketches)
     except TimeoutError:
-        return f"{plain}\n\n*The fits are not ready yet. Point here again in a moment.*"
+        shown = "*The fits are not ready yet. Point here again in a moment.*"
     except ModelError as fault:
-        return f"{plain}\n\n{message(fault.diagnostics[0].message)}"
-    except WorkerLost:
-        return plain
-    return fits.hover(analysis, measurement, measured, fitting.sketches)
+        shown = message(fault.diagnostics[0].message)
+    except WorkerLost as fault:
+        shown = message(str(fault))
+    return Hover(described(analysis, measurement.symbol, shown), span)
 
 
 async def replacements(server: Server, document: Document, span: Span, is_automatic: bool) -> list[Fix]:
@@ -127,11 +130,13 @@ async def view(server: Server, params: Any) -> str:
 
 
 def _why_not(analysis: Analysis, wanted: str | None, has_others: bool) -> str:
+    """It names the wanted clock's distribution, which may be a fit that has just replaced the samples."""
     if not analysis.checkable:
         return HAS_ERRORS
-    if not has_others:
-        return f'{NONE_MEASURED} For a file with several columns, add `column = "NAME"`.'
-    return f"`{wanted}` has no samples. Choose another clock."
+    clocks = analysis.layout.network.clocks
+    named = (it for it in clocks if wanted in (it.name, full_name(analysis.symbols.uses[it.span])))
+    own = next((f"`{wanted}` has no samples: it is `{analysis.tree.source[it.law.span]}`. " for it in named), "")
+    return own + ("Choose a measured clock." if has_others else NONE_MEASURED)
 
 
 def _shown(clocks: list[str], measured: MeasuredClock, drawn: Chart) -> str:

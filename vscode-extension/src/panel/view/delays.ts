@@ -116,14 +116,14 @@ export class Delays implements View {
   }
 
   private rows(measured: Measured): HTMLElement[] {
-    const own = measured.samples.percentiles;
+    const own = shown(measured.samples.percentiles);
     const row = (head: Node | string, ...cells: (Node | string)[]) =>
       html("tr", {}, html("th", { scope: "row" }, head), ...cells.map((cell) => html("td", {}, cell)));
     const titles = ["Family", "Flags", "Distance", ...own.map(({ level }) => `p${short(100 * level)}`)];
     const fits = measured.candidates.map((each) => {
       const radio = html("input", { type: "radio", name: "fit", checked: each === this.candidate });
-      const flags = each.flags.length ? html("span", { class: "flag" }, `⚠ ${each.flags.join(", ")}`) : "";
-      const times = each.percentiles.map(({ time }, at) => beside(time, own[at]!.time));
+      const flags = html("div", { class: "flag" }, ...each.flags.map((flag) => html("span", {}, `⚠ ${flag}`)));
+      const times = shown(each.percentiles).map(({ time }, at) => beside(time, own[at]!.time));
       const made = row(html("label", {}, radio, each.name), flags, each.distance.toFixed(3), ...times);
       radio.addEventListener("change", () => this.choose(each.name));
       made.addEventListener("click", ({ target }) => {
@@ -173,9 +173,15 @@ function summary({ samples: { least, mean, greatest }, unit }: Measured): string
   return `from ${short(least)} to ${time(greatest)}, with the mean ${time(mean)}`;
 }
 
+/** The median, and the three furthest in the tail. */
+function shown(percentiles: Percentile[]): Percentile[] {
+  return percentiles.filter((_, at) => !at || at >= percentiles.length - 3);
+}
+
 /** A percentile, and how far it is from the samples' own. */
 function beside(time: number, own = 0): HTMLElement {
   const excess = Math.round(100 * (time / own - 1));
-  const gap = time < 10 * own ? `${excess < 0 ? "−" : "+"}${Math.abs(excess)}%` : "";
-  return html("span", {}, (time && time < 1e-4) || time >= 1e7 ? Number(time.toPrecision(3)).toExponential() : short(time, 4), html("small", {}, gap));
+  const factor = time < 100 * own ? `×${short(time / own, 2)}` : "";
+  const gap = excess < 100 ? `${excess < 0 ? "−" : "+"}${Math.abs(excess)}%` : factor;
+  return html("span", {}, (time && time < 1e-4) || time >= 1e7 ? Number(time.toPrecision(3)).toExponential() : short(time, time < 1 ? 3 : 4), html("small", {}, gap));
 }

@@ -48,7 +48,7 @@ export function drawn(drawing: Drawing, width: number): SVGSVGElement {
 function legendOf({ subject, fits }: Drawing, width: number): [SVGElement[], number] {
   let [x, y] = [12, ROW];
   const marks = [subject, ...fits].flatMap((name, index) => {
-    const room = 44 + 6.2 * name.length;
+    const room = 42 + 6.7 * name.length;
     if (x > 12 && x + room > width) [x, y] = [12, y + ROW];
     const sign = index
       ? svg("line", { class: STROKES[index - 1], x1: x, x2: x + 22, y1: y - 4, y2: y - 4 })

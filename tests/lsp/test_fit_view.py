@@ -3,11 +3,19 @@
 import asyncio
 import math
 import os
+from concurrent.futures import Future
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from lsprotocol import types as lsp
 
+from saserver.diagnostics import Span
+from saserver.lsp.documents import Document
+from saserver.lsp.views import fit
+from saserver.lsp.views.jobs import fit as job
+from saserver.workers import Cancelled
 from tests.lsp.editor import until
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
@@ -90,38 +98,6 @@ async def test_a_code_action_replaces_the_samples_alone(editor, tmp_path):
     assert found["clocks"] == ["Link.hop", "Link.back"] and "has no samples: it is `weibull(" in found["message"]
 
 
-async def test_no_action_is_offered_for_a_text_that_changed_while_it_was_fitted(editor, tmp_path):
-    file = await opened(editor, tmp_path, WEIBULL / 70)
-    asked = actions_at(file, "speed")
-    file.type("\n" + file.text)
-    assert not await asked
-
-
-async def test_a_cancelled_request_leaves_the_next_its_answer(editor, tmp_path):
-    file = await opened(editor, tmp_path, WEIBULL / 80)
-    async with file.drawing("fit") as (drafts, _):
-        asked = actions_at(file, "speed")
-        await until(lambda: drafts)
-    assert (await file.picture("fit"))["candidates"] and await asked
-
-
-async def test_cancelled_fitting_stops(editor, tmp_path):
-    write(tmp_path, np.outer(5 + WEIBULL, np.arange(1, 33)))
-    text = 'automaton N[i: 1..32] {\nclock x ~ empirical("d.csv", column = i)\ninitial location a { set x }\n}'
-    file = await editor.open(text, (tmp_path / "m.sa").as_uri())
-
-    async def is_idle():
-        before = [each.cpu_times() for each in editor.workers()]
-        await asyncio.sleep(0.1)
-        return before == [each.cpu_times() for each in editor.workers()]
-
-    for _ in range(2):  # Had the first job gone on to its end, the second request would get no draft.
-        await until(is_idle)
-        async with file.drawing("fit") as (drafts, answer):
-            await until(lambda: drafts or answer.done())
-            assert len(drafts[0]["clocks"]) == 32
-
-
 async def test_each_measured_declaration_has_a_lens(editor, tmp_path):
     file = await opened(editor, tmp_path)
     editor.configure(viewLenses=True)
@@ -134,3 +110,50 @@ async def test_the_panel_says_why_it_has_nothing_to_show(editor):
     assert 'empirical("delays.csv")' in (await file.picture("fit"))["message"]
     await file.replace("initial", 'clock x ~ empirical("missing.csv")\ninitial')
     assert "has errors" in (await file.picture("fit"))["message"]
+
+
+class HeldServer:
+    """Its jobs wait until the test runs them."""
+
+    has_panel = True
+
+    def __init__(self, folder, samples):
+        write(folder, samples)
+        self.open, self.jobs, self.panel_pool = Document((folder / "m.sa").as_uri(), MODEL, 1, "utf-16"), [], self
+
+    def document(self, _):
+        return self.open
+
+    def submit(self, function, samples, timeout):
+        self.jobs.append(held := Future())
+        held.run = lambda: held.set_result(function(samples))
+        return held
+
+    def actions(self):
+        return asyncio.create_task(fit.replacements(self, self.open, Span(3, 1, 3, 1), is_automatic=False))
+
+
+async def test_cancelling_the_view_ends_the_job_and_another_request_starts_it_again(tmp_path):
+    server = HeldServer(tmp_path, WEIBULL / 70)
+    view, actions = asyncio.create_task(fit.view(server, SimpleNamespace(uri=""))), server.actions()
+    await until(lambda: server.jobs)
+    view.cancel()
+    await until(lambda: server.jobs[1:] or actions.done())
+    first, second = server.jobs
+    second.run()
+    assert first.cancelled() and len(await actions) == 3
+
+
+async def test_no_action_is_offered_for_a_text_that_changed_while_it_was_fitted(tmp_path):
+    server = HeldServer(tmp_path, WEIBULL / 80)
+    actions = server.actions()
+    await until(lambda: server.jobs)
+    server.open.edit("\n" + MODEL, 2)
+    server.jobs[0].run()
+    assert not await actions
+
+
+async def test_a_job_with_many_copies_hears_that_it_is_cancelled(monkeypatch):
+    monkeypatch.setattr(job, "report", Mock(side_effect=Cancelled))
+    with pytest.raises(Cancelled):
+        job.fit([WEIBULL[::50]] * 500)

@@ -23,8 +23,8 @@ class Fitting(NamedTuple):
 
 
 def fit(sets: list[Floats]) -> list[Fitting]:
-    found = []
+    monitor, found = Monitor(listener=report), []
     for samples in sets:
-        fits = fitting.fits(samples, Monitor(listener=report))
+        fits = fitting.fits(samples, monitor)
         found.append(Fitting(fits, chart(samples, fits), sketches(samples, fits)))
     return found

@@ -19,6 +19,7 @@ class Curve(results.Curve):
 
     percentiles: tuple[Percentile, ...] = field(default=(), kw_only=True)  # of the items' latency, for `each`
     never: tuple[float, float] | None = field(default=None, kw_only=True)  # the share that never reaches the goal
+    late: tuple[float, float] | None = field(default=None, kw_only=True)  # that has not by the property's bound
     _property: Property = field(kw_only=True)
 
     def figure(self, log: bool = False, tail: bool = False) -> "Figure":
@@ -47,4 +48,5 @@ def curve(
     """
     checkable, checked = selected(source := source_of(model), name_or_formula, under)
     found = latency(checkable, checked, overrides(source, options), until=until)
-    return Curve(**vars(plot.thinned(found.curve)), percentiles=found.percentiles, never=found.never, _property=checked)
+    figures = {"percentiles": found.percentiles, "never": found.never, "late": found.late}
+    return Curve(**vars(plot.thinned(found.curve)) | figures, _property=checked)

@@ -109,6 +109,8 @@ class _Items:
             return self._sampled()
         ever = self._value(self._path, 1e-6)
         end = self._end or self._round_end(self._nearly_all(Fraction(ever.lower).limit_denominator(10**6)))
+        if ever.upper == 0:
+            return self._read(Curve(np.array([0, float(end)]), np.zeros(2), np.zeros(2), ever.guaranteed), (0, 0))
         found = curves.curve(self._model, self._property, self._overrides, self._listener, end, self._offer)
         return self._read(found, (ever.lower, ever.upper) if ever.guaranteed or not found.guaranteed else (0, 1))
 

@@ -16,6 +16,7 @@ from saserver.results import Result
 
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _CHECKING_SECONDS = 8.0
+_ROUGHLY = 0.2
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,14 @@ def telling_demand(model: Model, checked: Property, listener: Listener) -> Deman
     """Of a compound claim, that of a part that makes it fail. A quantile or a mean is bounded by its own value."""
     seconds = _CHECKING_SECONDS / len(checked.queries)
 
-    def result(formula: Formula) -> Result:
-        return check(model, replace(checked, formula=formula, options=()), {"timeout": seconds}, listener)
+    def result(formula: Formula, precision: float | None = None) -> Result:
+        overrides = {"timeout": seconds, "precision": precision}
+        return check(model, replace(checked, formula=formula, options=()), overrides, listener)
+
+    def measured(formula: Formula) -> Result:
+        """Sampled items need long runs, so a rough value must do for them."""
+        is_rough = demand.query.each and not (rough := result(formula, _ROUGHLY)).guaranteed
+        return rough if is_rough else result(formula)
 
     formula, is_wanted = checked.formula, True
     while isinstance(formula, Connective):
@@ -89,7 +96,7 @@ def telling_demand(model: Model, checked: Property, listener: Listener) -> Deman
                     break
     demand = replace(next(_demands(formula, is_wanted)), unit=model.unit)
     needs_bound = isinstance(demand.query.measure, Quantile | RewardUntil) and not demand.bound
-    if needs_bound and (value := result(formula).value) and value.upper < math.inf:
+    if needs_bound and (value := measured(formula).value) and value.upper < math.inf:
         rounded_up = Context(prec=4, rounding=ROUND_CEILING).create_decimal_from_float(value.upper)
         return replace(demand, bound=("<=", Fraction(rounded_up) if value.exact is None else value.exact))
     return demand

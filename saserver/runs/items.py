@@ -1,5 +1,6 @@
 """The items of an `each` within one run. An item sees itself in its pool's template, from the time 0."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -34,10 +35,13 @@ class Sighting(NamedTuple):
     is_loaded: bool
 
 
-def sightings(judge: Judge, each: Each, seed: int, steps: int, monitor: Monitor) -> Iterator[Sighting]:
+def sightings(
+    judge: Judge, each: Each, seed: int, steps: int, monitor: Monitor, patience: float = math.inf
+) -> Iterator[Sighting]:
     """The items of one fair run of so many steps as they are decided, and then those of some short, loaded runs.
 
-    The oldest item that a run leaves undecided comes last in it, with a decision that is not final.
+    A run also ends once an item has been open for `patience` steps. The oldest item that it leaves undecided comes
+    last in it, with a decision that is not final.
     """
     for dice in Dice(seed), *(LoadedDice(seed, number) for number in range(_LOADED_RUNS)):
         moments: list[Moment] = []
@@ -50,7 +54,8 @@ def sightings(judge: Judge, each: Each, seed: int, steps: int, monitor: Monitor)
                 waited = judge.walker.wait(moments[-1], dice)
                 for item, decision in items.decided(waited and waited[0].time):
                     yield Sighting(item, decision, moments[item.first :], is_loaded)
-                if waited is None or len(moments) >= (min(steps, _LOADED_STEPS) if is_loaded else steps):
+                is_over = len(moments) >= (min(steps, _LOADED_STEPS) if is_loaded else steps)
+                if waited is None or is_over or (items.oldest and len(items.oldest.moments) > patience):
                     break
                 moments.append(judge.walker.step(*waited, dice))
         if oldest := items.oldest:

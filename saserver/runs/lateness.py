@@ -18,7 +18,8 @@ from saserver.runs.records import Entry, Run
 from saserver.runs.sampling import allowed_steps, run_of
 
 _ITEMS = 100  # The slowest of so many lies near the 99th percentile.
-_MOST_SHOWN = 1_000  # steps of an item that does not end
+_PATIENCE = 2_000  # steps for which an item is followed
+_LOADED = " This run favours extreme delays and unlikely branches."
 
 
 class Stay(NamedTuple):
@@ -56,26 +57,26 @@ def late_item(
 
     def is_late(seen: Sighting) -> bool:
         is_lost = seen.decision.is_final and not seen.decision.reached_goal
-        return is_lost or (seen.decision.reached_goal if bound is None else seen.decision.time > bound)
+        return bound is None or is_lost or seen.decision.time > bound
 
     def rank(seen: Sighting) -> tuple[bool, bool, Fraction]:
-        """One that arrives late shows more than one that is lost."""
-        return is_late(seen), seen.decision.reached_goal, seen.decision.time
+        """One that arrives late, or goes on and on, shows more than one that is lost."""
+        return is_late(seen), seen.decision.reached_goal or len(seen.moments) > _PATIENCE, seen.decision.time
 
     assert query.each
     worst, count, arrived = None, 0, 0
-    for seen in sightings(judge, query.each, seed, allowed_steps(model, steps), monitor):
+    for seen in sightings(judge, query.each, seed, allowed_steps(model, steps), monitor, _PATIENCE):
         if worst and is_late(worst) and (count >= _ITEMS or seen.is_loaded):
             break
         worst, count, arrived = max(worst or seen, seen, key=rank), count + 1, arrived + seen.decision.reached_goal
+        if is_late(worst) and not seen.decision.is_final:
+            break
     if worst is None:
         raise error("unsupported", "No item came in the sampled runs.", checked.span)
-    if not worst.decision.is_final and len(worst.moments) > _MOST_SHOWN:
-        cut = worst.decision._replace(time=worst.item.moments[_MOST_SHOWN].time)
-        worst = worst._replace(moments=worst.moments[: _MOST_SHOWN + 1], decision=cut)
     run = run_of(judge, worst)
     deadline = None if bound is None else float(worst.item.birth + bound)
-    return LateItem(_summary(worst, bound, count, arrived, model.unit), run, tuple(_stays(run, model.unit)), deadline)
+    summary = _summary(worst, bound, count, arrived, model.unit) + _LOADED * worst.is_loaded
+    return LateItem(summary, run, tuple(_stays(run, model.unit)), deadline)
 
 
 def _summary(seen: Sighting, bound: Fraction | None, count: int, arrived: int, unit: str | None) -> str:

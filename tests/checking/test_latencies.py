@@ -2,8 +2,12 @@
 
 import math
 
+import numpy as np
+
 import saserver
+from saserver.checking.latencies import latency
 from saserver.cli import main
+from tests.support import model_of, property_of
 
 # An item takes an exponential time with the rate 2, and one in 50 is lost.
 LINK = """
@@ -31,3 +35,21 @@ def test_the_command_prints_and_draws_them(tmp_path, capsys):
     lines = capsys.readouterr().out.splitlines()
     assert lines[1].startswith("p75: ") and lines[-2:] == ["p99.9: never", "never done: 1.99 to 2.01%"]
     assert all(line in picture.read_text("utf-8") for line in [*lines[:4], "share not yet done"])
+
+
+def test_a_sampled_latency_and_each_of_its_drafts_contain_the_closed_form(monkeypatch):
+    monkeypatch.setattr("saserver.checking.drafts._WAIT", 0)
+    model, drafts = model_of(LINK + "property soon: P=? [each Job: F<=1/3 there] with engine = simulation\n"), []
+    found = latency(model, property_of(model, "soon"), {"confidence": 0.9999, "precision": 0.03}, show=drafts.append)
+    assert drafts and drafts[0].late[1] - drafts[0].late[0] > found.late[1] - found.late[0] < 0.03
+    for each in [*drafts, found]:
+        curve, truth = each.curve, 0.98 * -np.expm1(-2 * each.curve.times)
+        assert not curve.guaranteed and np.all((curve.lower <= truth) & (truth <= curve.upper))
+        assert each.never[0] <= 0.02 <= each.never[1] and each.late[0] <= 0.02 + 0.98 * math.exp(-2 / 3) <= each.late[1]
+        assert each.percentiles[0].lower <= -math.log(1 - 0.5 / 0.98) / 2 <= each.percentiles[0].upper
+    assert found.never[0] > 0.01 and found.percentiles[-1].lower == math.inf
+
+
+def test_a_goal_that_no_item_reaches_needs_no_curve():
+    curve = saserver.curve(saserver.loads(LINK), "P=? [each Job: F<=3 false]")
+    assert (curve.never, curve.late, curve.timed_out, curve.upper.max()) == ((1, 1), (1, 1), False, 0)

@@ -14,6 +14,7 @@ from saserver.engines.base import Estimate, Request, Tolerance
 from saserver.engines.simulation.each import ShareStudy
 from saserver.engines.simulation.faults import ChoiceIsOpen
 from saserver.engines.simulation.intervals import clopper_pearson
+from saserver.engines.simulation.looks import Interval
 from saserver.engines.simulation.measures import reduced
 from saserver.engines.simulation.probabilities import passed_by
 from saserver.engines.simulation.raw_samples import experiment_of
@@ -51,7 +52,7 @@ def glimpse(task: Task, grid: Grid, options: Options, monitor: Monitor) -> Curve
 
 def latencies(task: Task, times: Floats, request: Request, monitor: Monitor) -> Iterator[Estimate]:
     with _sampler(task := reduced(task), request.options, monitor) as sampler:
-        yield from ShareStudy(task, times, request, sampler).estimates()
+        yield from _Latencies(task, times, request, sampler).estimates()
 
 
 @contextmanager
@@ -65,6 +66,14 @@ def _sampler(task: Task, options: Options, monitor: Monitor) -> Iterator[Sampler
 
 def _as_they_are(runs: Runs) -> list[Runs]:
     return [runs]
+
+
+class _Latencies(ShareStudy):
+    def _interval(self, found: Stretches, runs: int, risk: float) -> Interval:
+        """That of the point at which the runs differ most. Where they all agree, the neighbours give better bounds."""
+        assert found.items
+        shares = found.items.shares
+        return self._share(*shares.at(int(shares.squares.argmax())), runs, risk)
 
 
 class _Glimpse(ShareStudy):

@@ -30,7 +30,7 @@ declare module "../messages" {
   }
 }
 
-const MARGIN = { top: 24, between: 34, right: 18, bottom: 42, left: 58 };
+const MARGIN = { top: 24, between: 42, right: 18, bottom: 42, left: 58 };
 const UPPER_SHARE = 0.42; // of the height
 const LINE = 13; // the height of a label
 

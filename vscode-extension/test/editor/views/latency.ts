@@ -75,8 +75,8 @@ export function tests(editor: Workbench): void {
     await editor.screenshot("panel-latency-draft");
     await button("Run again").click();
     await shown(".summary", "over the bound of 120 ms").waitFor();
-    await shown(".caption", "(statistical)").waitFor();
-    await photograph("latency-sampled");
+    await shown(".readout", /^By 120 ms: \[0\.9.*statistical/).waitFor();
+    await editor.screenshot("panel-latency-sampled");
   });
 
   test("the other views take a property of each item", async () => {

@@ -128,7 +128,8 @@ def test_an_interpreter_that_cannot_start_is_reported(pool, monkeypatch, tmp_pat
         pool.submit(os.getpid).result()
 
 
-def test_a_worker_has_no_standard_streams_and_one_thread_for_algebra(pool, capfd):
+def test_a_worker_has_no_standard_streams_and_one_thread_for_algebra(pool, capfd, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     assert pool.submit(tasks.chatter).result() == ""
     assert capfd.readouterr().out == ""
     assert pool.submit(os.getenv, "OPENBLAS_NUM_THREADS").result() == "1"

@@ -137,12 +137,13 @@ def test_importing_loads_no_engine():
 def test_a_script_without_a_main_guard_can_simulate_in_workers(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "import saserver\nprint('started')\n"
-        f"result = saserver.check(saserver.loads({RACE!r}), 'wins', engine='simulation', runs=20_000_000, jobs=2)\n"
-        "print(result.verdict)\n"
+        "import psutil, saserver\nprint('started')\n"
+        "from saserver.engines.simulation import sampler\nsampler._WORTH_WORKERS_SECONDS = 0\n"
+        f"result = saserver.check(saserver.loads({RACE!r}), 'wins', engine='simulation', runs=500_000, jobs=2)\n"
+        "print(result.verdict, len(psutil.Process().children()))\n"
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
-    assert (done.stdout, done.stderr) == ("started\nholds\n", "")
+    assert (done.stdout, done.stderr) == ("started\nholds 2\n", "")
 
 
 def test_a_property_is_named_by_a_string():

@@ -54,5 +54,5 @@ def test_an_entry_time_rounded_the_wrong_way_is_caught(monkeypatch):
 
     monkeypatch.setattr(SnapshotRun, "_enter", enter_late)
     with pytest.raises(AssertionError, match="snapshot"):
-        for seed in seeds("grids"):
+        for seed in sorted(seeds("grids"), key=lambda seed: not seed.endswith(" 71")):  # That one is known to show it.
             trial("grids").run(seed, minimise=False)

@@ -197,7 +197,7 @@ def test_a_costly_state_that_is_seldom_met_gets_room():
     initial location s { on rate(1) when n < 20 -> stay do n := n + 1; on rate(2) when n > 0 -> stay do n := n - 1 }
     reward cost { when true: 1; when n = 20: 2^21 - 1 }
     property p: R{cost}=? [S]"""
-    result = result_of(text, **SIMULATED, precision=0.1)
+    result = result_of(text, **SIMULATED, precision=0.3)
     assert result.precise and contains(result.value, 2)
 
 

@@ -124,7 +124,7 @@ def package() -> None:
 
 def test_packages() -> None:
     package()
-    call("python", "-m", "pytest", "-q", "-m", "packages")
+    call("python", "-m", "pytest", "-q", "-m", "packages", "tests/test_packages.py")
 
 
 def test_editor() -> None:

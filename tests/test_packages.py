@@ -4,10 +4,14 @@ import json
 import os
 import shutil
 import subprocess
+import sysconfig
 import venv
 import zipfile
+from importlib import metadata
+from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 from saserver import __version__
 from tests.support import EXAMPLES, ROOT
@@ -25,14 +29,30 @@ property p: P=? [F<=1 done]
 """
 
 
+def needed_by(distribution):
+    """Yields what is installed here because the distribution needs it, directly or not."""
+    for requirement in map(Requirement, distribution.requires or ()):
+        if not requirement.marker or requirement.marker.evaluate({"extra": ""}):
+            yield (needed := metadata.distribution(requirement.name))
+            yield from needed_by(needed)
+
+
 @pytest.fixture(scope="module")
 def programs(tmp_path_factory):
-    """An environment with nothing but what the wheel asks for."""
+    """An environment with nothing but pip and what the wheel asks for.
+
+    They are links into this one, which has their bytecode. The test of the editor's first run fetches them all.
+    """
     folder = tmp_path_factory.mktemp("environment")
-    venv.create(folder, with_pip=True)
-    programs = folder / ("Scripts" if os.name == "nt" else "bin")
-    subprocess.run([programs / "pip", "install", "--quiet", "--no-compile", WHEEL], check=True)
-    return programs
+    venv.create(folder, symlinks=os.name != "nt")
+    wheel = metadata.PathDistribution(zipfile.Path(WHEEL, f"saserver-{__version__}.dist-info/"))
+    libraries = (metadata.distribution("pip"), *needed_by(wheel))
+    entries = {Path(each.locate_file(file.parts[0])) for each in libraries for file in each.files}
+    target = Path(sysconfig.get_path("purelib", "venv", {"base": folder}))
+    for entry in entries:
+        if entry.name not in ("..", "__pycache__"):
+            (target / entry.name).symlink_to(entry, entry.is_dir())
+    return folder / ("Scripts" if os.name == "nt" else "bin")
 
 
 @pytest.mark.parametrize("source", SOURCES)
@@ -40,8 +60,9 @@ def test_an_installation_checks_and_draws_an_example(source, programs, tmp_path)
     def run(program, *words):
         return subprocess.run([programs / program, *words], cwd=tmp_path, check=True, stdout=subprocess.PIPE).stdout
 
-    run("pip", "uninstall", "--quiet", "--yes", "saserver")
-    run("pip", "install", "--quiet", "--no-compile", SOURCES[source])
+    run("python", "-m", "pip", "uninstall", "--quiet", "--yes", "saserver")
+    run("python", "-m", "pip", "install", "--quiet", "--no-deps", "--no-compile", SOURCES[source])
+    run("python", "-m", "pip", "check")
     shutil.copy(EXAMPLES / "packet.sa", tmp_path)
     (report,) = json.loads(run("saserver", "check", "packet.sa", "--property", "sends", "--json"))["files"]
     assert report["properties"][0]["probabilities"][0]["exact"] == "5/6"
@@ -52,8 +73,8 @@ def test_an_installation_checks_and_draws_an_example(source, programs, tmp_path)
 
 def test_a_read_only_installation_simulates_and_compiles_once(programs, tmp_path):
     installed, cache = tmp_path / "installed", tmp_path / "cache"
-    install = (programs / "pip", "install", "--quiet", "--no-deps", "--no-compile", "--target", installed, WHEEL)
-    subprocess.run(install, check=True)
+    install = ("install", "--quiet", "--no-deps", "--no-compile", "--target", installed, WHEEL)
+    subprocess.run([programs / "python", "-m", "pip", *install], check=True)
     for folder in [path for path in installed.rglob("*") if path.is_dir()]:
         (folder / "__pycache__").touch()  # Permissions do not stop root, but a file in the cache's place does.
         folder.chmod(0o555)

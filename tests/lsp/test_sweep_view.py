@@ -96,7 +96,7 @@ async def test_points_are_kept_only_while_they_mean_the_same(editor):
         assert drafts[0]["finished"] >= 2 and len((await answer)["charts"]) == 1
     await file.replace("load = 1/2", "load = 1/3")
     assert contains(points(await file.picture("sweep", **asked), "full")["6"], full(6, Fraction(1, 3)))
-    await file.replace("property full: S=? [n = K]", "property full: 1 - idle\nproperty idle: S=? [n = 0]")
+    await file.replace("property full: S=? [n=K]", "property full: 1 - idle\nproperty idle: S=? [n = 0]")
     asked["without"].append("idle")
     busy = points(await file.picture("sweep", **asked), "full")["6"]
     await file.replace("[n = 0]", "[n < K]")

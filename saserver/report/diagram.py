@@ -17,7 +17,7 @@ MOST_BOXES, MOST_ARROWS = 500, 1500
 _FONT, _CELL, _LINE_HEIGHT, _PADDING, _MARGIN, _DOT = 12, 7.3, 16, 8, 18, 8
 _WIDEST_LINE = 44  # in columns; a tooltip has the rest
 _INK, _FAINT_INK, _PAPER, _FILL = "#1f2328", "#59636e", "#ffffff", "#eef3fb"
-_SLOT = " " * 12
+_SLOT = " " * 14
 
 
 def diagram(text: str, slots: int = 0) -> str:

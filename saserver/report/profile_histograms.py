@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from saserver.report.profile_figures import total
 from saserver.runs.profiling import Figure, Spread
 
+UNSEEN = Figure(0.0, 1.0, 0.0)
+
 _BLOCKS = "▁▂▃▄▅▆▇█"
 _MOST_BLOCKS = 8
 
@@ -42,8 +44,8 @@ def _shares(spread: Spread, places: dict[float, int], count: int) -> list[Figure
         bins[places[value]].append(share)
     # Sampled runs give no bound on a value that they did not meet.
     is_complete = spread.mean.guaranteed and all(share.guaranteed for share in spread.shares.values())
-    sums = (total(shares) if shares else Figure(0, 0) if is_complete else Figure(0, 1, 0) for shares in bins)
-    return [Figure(each.lower, min(each.upper, 1), each.estimate) for each in sums]
+    sums = (total(shares) if shares else Figure(0.0, 0.0) if is_complete else UNSEEN for shares in bins)
+    return [Figure(each.lower, min(each.upper, 1.0), each.estimate) for each in sums]
 
 
 def blocks(copies: Sequence[Spread]) -> str:

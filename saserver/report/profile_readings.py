@@ -1,5 +1,6 @@
 """Turns a profile into sheets: one for all runs and, if there are enough, those of passing and failing runs."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,7 +10,7 @@ from typing import Literal, TypeVar
 from saserver.diagnostics import Span
 from saserver.model.properties import Model
 from saserver.report.profile_figures import PERCENT, PLAIN, Scale, of_time, per_time, total
-from saserver.report.profile_histograms import binned, blocks
+from saserver.report.profile_histograms import UNSEEN, binned, blocks
 from saserver.report.profile_sheets import Bar, Histogram, Reading, Row, Sheet
 from saserver.runs.profiling import Figure, Profile, Spread, Stretch
 
@@ -18,30 +19,34 @@ T = TypeVar("T")
 Columns = Sequence[Sequence[Figure]]  # for each side, a figure for each copy
 
 _MOST_ROWS, _MOST_BARS, _MOST_HISTOGRAMS, _MOST_FINDINGS = 16, 32, 48, 3
+_LEAST_DIFFERENCE = 0.05  # With millions of runs, even a difference that matters to nobody is clear.
 _SIDES = ("✓", "✗")
 
 
-def sheets(profile: Profile, model: Model) -> dict[str, Sheet]:
+def sheets(profile: Profile, model: Model, is_draft: bool = False) -> dict[str, Sheet]:
     passing, failing = profile.passing, profile.failing
     choices = {"all": [profile], "passing": [passing], "failing": [failing], "compared": [passing, failing]}
     return {
-        runs: _Reader(profile, model, list(filter(None, sides))).sheet(runs)
+        runs: _Reader(profile, model, list(filter(None, sides)), is_draft).sheet(runs)
         for runs, sides in choices.items()
         if all(sides)
     }
 
 
 class _Reader:
-    def __init__(self, profile: Profile, model: Model, sides: list[Stretch]) -> None:
+    def __init__(self, profile: Profile, model: Model, sides: list[Stretch], is_draft: bool) -> None:
         self._profile, self._sides, self._compares = profile, sides, len(sides) > 1
         self._bools = {variable.name for variable in model.network.variables if variable.is_bool}
-        self._findings: list[tuple[float, str]] = []
+        # A pool's variable has no figures in runs without an instance.
+        self._names = [name for name in profile.variables if all(name in side.variables for side in sides)]
+        self._is_draft = is_draft
+        self._findings: list[tuple[float, str]] = []  # with their importance
 
     def sheet(self, runs: str) -> Sheet:
-        profile, names = self._profile, list(self._profile.variables)
+        profile, names = self._profile, self._names
         readings = (*self._locations(), *self._edges(), *self._variables())
         findings = [words for _, words in sorted(self._findings, reverse=True)[:_MOST_FINDINGS]]
-        if self._compares and not findings:
+        if self._compares and not findings and not self._is_draft:
             findings = ["These runs show no location that clearly takes more of the time of the failing ones."]
         if not profile.until and profile.edges and not any(map(float, profile.edges)):
             findings = ["In the long run this model is at rest. Profile it until a property is settled instead."]
@@ -136,26 +141,27 @@ class _Reader:
         if all(self._profile.edges[at].unreachable for at in numbers):
             return "never"
         if not any(each.taken for each in edges):
-            return "not seen"
+            return "none yet" if self._is_draft else "not seen"
         return "only at first" if all(each.guaranteed and not each.upper for each in edges) else None
 
     def _variables(self) -> Iterator[Reading]:
-        for span, names in _grouped((each.span, name) for name, each in self._profile.variables.items()).items():
+        for span, names in _grouped((self._profile.variables[name].span, name) for name in self._names).items():
             spreads = [[side.variables[name] for name in names] for side in self._sides]
             columns, is_bool = [[each.mean for each in own] for own in spreads], names[0] in self._bools
             scale, meaning = (PERCENT, "Share of the time that it is true") if is_bool else (PLAIN, "Mean over time")
+            meaning += ", over all instances" * spreads[0][0].is_per_instance
             size = max(abs(float(each)) for column in columns for each in column)
             reading = self._reading("variable", span, meaning, names, columns, scale, size)
             if len(names) == 1 and not is_bool:
                 values, shares = binned([own[0] for own in spreads], _MOST_ROWS)
                 rows = _rows([f"at {value}" for value in values], shares, PERCENT)
-                reading = replace(reading, meaning=f"{meaning}, and shares of the time", rows=reading.rows + rows)
+                reading = replace(reading, meaning=f"{meaning}, and the share at each value", rows=reading.rows + rows)
             if not self._compares:
                 label = f"true {reading.labels[0]}" if is_bool else f"mean {reading.labels[0]} {blocks(spreads[0])}"
                 reading = replace(reading, labels=(label.rstrip(),))
             elif reading.heat:
                 more = "higher" if reading.heat > 0 else "lower"
-                self._find(abs(reading.heat) / 2, f"In failing runs `{_family(names)}` is {more}", columns, scale)
+                self._find(abs(reading.heat) / 4, f"In failing runs `{_family(names)}` is {more}", columns, scale)
             yield replace(reading, guaranteed=all(_is_guaranteed(each) for own in spreads for each in own))
 
     def _histogram(self, name: str) -> Histogram:
@@ -185,7 +191,8 @@ class _Reader:
         excess = float(first)
         for failing in others:
             is_clear = failing.lower > first.upper or failing.upper < first.lower
-            excess = float(failing) - float(first) if is_clear else 0
+            is_large = not math.isclose(float(failing), float(first), rel_tol=_LEAST_DIFFERENCE)
+            excess = float(failing) - float(first) if is_clear and is_large else 0
         heat = max(-1, min(excess / len(names) / (hottest or 1), 1))
         labels = self._marked([scale.label(column) for column in columns], heat)
         guaranteed = all(each.guaranteed for column in columns for each in column)
@@ -216,7 +223,7 @@ def _is_guaranteed(spread: Spread) -> bool:
 
 
 def _bounds(figure: Figure, scale: Scale) -> str:
-    return "not seen" if figure == Figure(0, 1, 0) else scale.bounds(figure)
+    return "not seen" if figure == UNSEEN else scale.bounds(figure)
 
 
 def _rows(names: list[str], columns: Columns, scale: Scale) -> tuple[Row, ...]:

@@ -1,5 +1,6 @@
 """The profile's lens, hints and panel, through the real server."""
 
+import asyncio
 from xml.etree import ElementTree
 
 import pytest
@@ -60,7 +61,7 @@ async def hints(file):
 
 
 async def labels(file):
-    return {" ".join(text.split()[-2:]): hint.label for text, hint in (await hints(file)).items()}
+    return {" ".join(text.split()[-2:]): hint.label.strip() for text, hint in (await hints(file)).items()}
 
 
 async def profiled(editor, text, lens, *choice):
@@ -148,8 +149,38 @@ async def test_the_panel_compares_runs_and_the_hints_follow_its_choice(editor):
     await file.picture("profile", property="prompt", runs="passing", hints=True)
     found = await labels(file)
     assert (found["location road"], found["location jam"]) == ("≈ 50%", "≈ 0%")
-    assert (await hints(file))["location jam { set wait; on wait -> there"].label == "not seen"
+    assert (await hints(file))["location jam { set wait; on wait -> there"].label.strip() == "not seen"
     assert await file.titles("way") == ["Profile: until prompt, passing runs", "Hide"]
+
+
+async def test_one_piece_of_work_feeds_both_and_either_cancels_it(editor):
+    file = await editor.open(SLOW)
+    await editor.execute("saserver.profile", file.uri, "prompt")
+    assert await file.titles("way") == ["Profiling…", "Cancel"]
+    async with file.drawing("profile", property="prompt") as (drafts, answer):
+        await until(lambda: drafts)
+        assert len(await hints(file)) == len(drafts[-1]["readings"])
+        await file.click("way", "Cancel")
+        assert (await answer)["readings"]
+    assert await file.titles("way") == ["Profile: until prompt (unfinished)", "Hide"]
+    async with file.drawing("profile", property="prompt"):
+        await file.lens("way", "Profiling")
+    await file.lens("way", "unfinished")
+
+    async def workers_rest():
+        before = sum(sum(each.cpu_times()[:2]) for each in editor.workers())
+        await asyncio.sleep(0.3)
+        return sum(sum(each.cpu_times()[:2]) for each in editor.workers()) == before
+
+    await asyncio.wait_for(until(workers_rest), 10)
+
+
+async def test_no_answer_is_about_an_earlier_text(editor):
+    file = await editor.open(SLOW)
+    async with file.drawing("profile", property="prompt") as (drafts, answer):
+        await until(lambda: drafts)
+        await file.replace("(9)", "(8)")
+        assert "changed" in (await answer)["error"]
 
 
 async def test_a_prism_model_has_distributions_and_hints_but_no_diagram(editor):
@@ -163,6 +194,19 @@ async def test_a_prism_model_has_distributions_and_hints_but_no_diagram(editor):
     assert await labels(file) == {": [0..1];": "mean 0.25 █▃", "= 1);": "0.75/t", "= 0);": "0.75/t"}
     file.type(text.replace("module M", "const double r;\nmodule M").replace("3 :", "r :"))
     assert "open constants" in (await file.picture("profile"))["error"]
+
+
+async def test_a_variable_of_a_pool_is_left_out_of_runs_without_an_instance(editor):
+    pool = "automaton Tow(far: bool) pool 1 { initial location called }\n"
+    file = await editor.open(JOURNEY.replace("1/2: jam", "1/2: jam do spawn Tow(true)") + pool)
+    charts = {}
+    for runs in ("failing", "compared"):
+        sheet = await file.picture("profile", property="prompt", runs=runs)
+        charts[runs] = {each["name"]: each["values"] for each in sheet["histograms"]}
+    assert charts == {
+        "failing": {"count(Tow)": ["0", "1"], "Tow.far": ["true"]},
+        "compared": {"count(Tow)": ["0", "1"]},
+    }
 
 
 async def test_without_a_panel_the_editor_asks_what_to_profile(editor):

@@ -84,4 +84,10 @@ def test_bins_keep_the_gaps_and_all_of_the_time(shares, width, names, sums):
 
 def test_the_blocks_of_copies_are_those_of_their_sum():
     assert blocks([spread({0: 0.875, 3: 0.125}), spread({0: 0.875, 1: 0.125})]) == "█▁·▁"
-    assert blocks([spread({5: 1})]) == ""
+    assert blocks([spread({5: 1.0})]) == ""
+
+
+def test_a_value_that_sampled_runs_did_not_meet_has_no_bound():
+    shares = {0: Figure(0.4, 0.6, 0.5), 2: Figure(0.4, 0.6, 0.5)}
+    _, ((_, gap, _),) = binned([Spread(Figure(0.8, 1.2, 1.0), shares, NOWHERE)], 4)
+    assert (float(gap), gap.upper, gap.guaranteed) == (0, 1, False)

@@ -21,7 +21,9 @@ def hints(
         # A PRISM module has no locations of its own.
         if within.start <= position <= within.end and not (is_prism and reading.kind == "location"):
             tooltip = markup(_tooltip(reading, sheet), kinds)
-            found.append(lsp.InlayHint(position, " ".join(reading.labels), tooltip=tooltip, padding_left=True))
+            # An editor's own padding can be so thin that `n + 1` and `2/s` read as `n + 12/s`.
+            label = " " * (reading.kind == "edge") + " ".join(reading.labels)
+            found.append(lsp.InlayHint(position, label, tooltip=tooltip, padding_left=True))
     return sorted(found, key=lambda hint: hint.position)
 
 

@@ -99,6 +99,7 @@ class Profiler:
             work.fault = fault.diagnostics[0].message
             if fault.diagnostics[0].code != "limit-exceeded":  # The drafts were of a model that has a mistake.
                 work.sheets = {}
+                work.fault += " A profile until a property is settled may end before that." * (not self.property)
         except WorkerLost as loss:
             work.fault = str(loss)
         except Exception as fault:
@@ -139,4 +140,5 @@ class Profiler:
 
 
 def _for_editor(words: str) -> str:
+    words = words.replace("Raise it, or lower `steps`.", "`saserver profile` can take longer.")
     return words.replace("`steps`", "`--steps` of `saserver profile`")

@@ -11,7 +11,7 @@ def profile(model: Model, seconds: float) -> dict[str, Sheet]:
     from saserver.runs import profiling
 
     def send(draft: profiling.Profile) -> None:
-        report(sheets(draft, model))
+        report(sheets(draft, model, is_draft=True))
 
     checked = next(iter(model.properties), None)
     return sheets(profiling.profile(model, checked, None, {"timeout": seconds}, None, report, send), model)

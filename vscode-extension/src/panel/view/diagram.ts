@@ -18,7 +18,11 @@ export class Drawing {
   stops: SVGElement[] = [];
   private zoom = 1;
 
-  constructor(reveal: (span: Span) => void) {
+  /** A tall picture shrinks no further than `leastForHeight` to fit its frame. */
+  constructor(
+    reveal: (span: Span) => void,
+    private readonly leastForHeight = SMALLEST_FIT,
+  ) {
     leadToSource(this.frame, reveal);
     onArrowKeys(
       this.frame,
@@ -44,7 +48,8 @@ export class Drawing {
     this.zoom = Math.max(0.1, Math.min(8, this.zoom * factor));
     if (!this.drawn) return;
     const { width, height } = this.drawn.viewBox.baseVal;
-    const room = Math.min((this.frame.clientWidth - 4) / width, (this.frame.clientHeight - 4) / height);
+    const forHeight = Math.max(this.leastForHeight, (this.frame.clientHeight - 4) / height);
+    const room = Math.min((this.frame.clientWidth - 4) / width, forHeight);
     const scale = Math.max(SMALLEST_FIT, Math.min(1.25, room)) * this.zoom;
     Object.assign(this.drawn.style, { width: `${width * scale}px`, height: `${height * scale}px` });
   }

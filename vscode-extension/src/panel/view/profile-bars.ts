@@ -5,27 +5,28 @@ import { short } from "./numbers";
 import { Plot, sheet, text } from "./plot";
 import { type Histogram, sides } from "./profile-sheet";
 
-const [WIDTH, HEIGHT, WIDEST_BAR, LETTER] = [196, 124, 36, 6.6];
-const BOX = { left: 40, right: WIDTH - 4, top: 40, bottom: HEIGHT - 22 };
+const [WIDTH, HEIGHT, WIDEST_BAR, LETTER] = [196, 132, 36, 7.5];
 const LONGEST_NAME = 26;
 
 /** `read` gets the words for the bar under the pointer, or for the one that the arrow keys have reached. */
 export function bars(histogram: Histogram, read: (words: string) => void): SVGSVGElement {
   const { name, span, means, values, series, guaranteed } = histogram;
+  const box = { left: 40, right: WIDTH - 4, top: 26 + 14 * means.length, bottom: HEIGHT - 22 };
   const highest = Math.max(...series.flat().map(({ share }) => share), 0) || 1;
-  const plot = new Plot(BOX, scaleLinear([0, values.length], [0, 1]), scaleLinear([0, Math.min(1, 1.1 * highest)], [0, 1]).nice(4));
+  const plot = new Plot(box, scaleLinear([0, values.length], [0, 1]), scaleLinear([0, Math.min(1, 1.1 * highest)], [0, 1]).nice(4));
   const room = plot.x(1) - plot.x(0);
   const width = Math.min(WIDEST_BAR, (0.84 * room) / series.length);
   const words = (at: number) => `${name} at ${values[at]}: ${sides(series.map((own) => own[at]!.words))}`;
   const columns = values.map((_, at) => {
     const marks = series.flatMap((own, side) => {
       const { share, lower, upper } = own[at]!;
-      const [x, height] = [plot.x(at + 0.5) + (side - series.length / 2) * width, Math.max(BOX.bottom - plot.y(share), 1)];
+      const [x, height] = [plot.x(at + 0.5) + (side - series.length / 2) * width, Math.max(box.bottom - plot.y(share), 1)];
       const kind = `bar ${guaranteed ? "" : "statistical"} ${series.length > 1 ? ["passing", "failing"][side] : ""}`;
       const whisker = svg("line", { class: "whisker", x1: x + width / 2, x2: x + width / 2, y1: plot.y(lower), y2: plot.y(upper) });
-      return share ? [svg("rect", { class: kind, x, y: BOX.bottom - height, width, height }), whisker] : [];
+      const bar = svg("rect", { class: kind, x, y: box.bottom - height, width, height });
+      return !share ? [] : upper - lower < 1 ? [bar, whisker] : [bar];
     });
-    const reach = svg("rect", { class: "reach", x: plot.x(at), y: BOX.top, width: room, height: BOX.bottom - BOX.top });
+    const reach = svg("rect", { class: "reach", x: plot.x(at), y: box.top, width: room, height: box.bottom - box.top });
     return svg("g", { class: "column" }, reach, ...marks);
   });
   const top = plot.y.domain()[1]!;
@@ -33,8 +34,8 @@ export function bars(histogram: Histogram, read: (words: string) => void): SVGSV
     WIDTH,
     HEIGHT,
     text(name.length > LONGEST_NAME ? `${name.slice(0, LONGEST_NAME - 1)}…` : name, 2, 13, "start", "name"),
-    text(means.join("  "), 2, 28, "start", "mean"),
-    ...[0, top].flatMap((level) => [plot.rule(level, "grid"), text(`${short(100 * level, 3)}%`, BOX.left - 5, plot.y(level) + 4, "end")]),
+    ...means.map((mean, row) => text(mean, 2, 28 + 14 * row, "start", "mean")),
+    ...[0, top].flatMap((level) => [plot.rule(level, "grid"), text(`${short(100 * level, 3)}%`, box.left - 5, plot.y(level) + 4, "end")]),
     ...columns,
     ...ticks(values, plot),
   );
@@ -55,10 +56,11 @@ export function bars(histogram: Histogram, read: (words: string) => void): SVGSV
 
 /** Every value if they fit, and otherwise the two ends. */
 function ticks(values: string[], plot: Plot): SVGElement[] {
-  const y = BOX.bottom + 14;
+  const { box } = plot;
+  const y = box.bottom + 14;
   if (values.every((value) => LETTER * value.length + 4 <= plot.x(1) - plot.x(0))) {
     return values.map((value, at) => text(value, plot.x(at + 0.5), y, "middle"));
   }
   const ends = (value: string) => value.replace(/[[)]/g, "").split(/, |\.\./);
-  return [text(ends(values[0]!)[0]!, BOX.left, y, "start"), text(ends(values.at(-1)!).at(-1)!, BOX.right, y, "end")];
+  return [text(ends(values[0]!)[0]!, box.left, y, "start"), text(ends(values.at(-1)!).at(-1)!, box.right, y, "end")];
 }

@@ -5,7 +5,9 @@ import { type Reading, type Sheet, sides } from "./profile-sheet";
 
 const HOTTEST = 0.6; // an opacity at which the words can still be read
 const WIDEST = 4;
-const [SAMPLE, LETTER, ROW] = [30, 6.6, 18];
+const [SAMPLE, ROW] = [33, 18];
+const GUARANTEED = { "font-weight": "bold", "font-style": "normal" };
+const STATISTICAL = { "font-weight": "normal", "font-style": "italic" };
 
 /** It can paint the same diagram again, so that a better draft moves neither the focus nor the view. */
 export function paint(diagram: SVGSVGElement, { readings, runs }: Sheet): void {
@@ -18,8 +20,7 @@ export function paint(diagram: SVGSVGElement, { readings, runs }: Sheet): void {
     const [reading, row] = [at.get(place), filled.get(place) ?? 0];
     filled.set(place, row + 1);
     slot.textContent = reading?.labels[row] ?? "";
-    slot.setAttribute("font-weight", reading?.guaranteed ? "bold" : "normal");
-    slot.setAttribute("font-style", reading?.guaranteed ? "normal" : "italic");
+    for (const look of Object.entries(reading?.guaranteed ? GUARANTEED : STATISTICAL)) slot.setAttribute(...look);
   }
   for (const part of parts(".location, .edge, .slot")) {
     const reading = at.get(part.dataset.span!);
@@ -62,11 +63,11 @@ function worded({ meaning, rows, guaranteed }: Reading): string {
 /** Only what the sheet has. */
 export function legend({ runs, readings, histograms, statistics, svg: diagram }: Sheet): SVGSVGElement[] {
   const box = (x: number, width: number) => ({ x, y: 3, width, height: 12 });
-  const ramp = (sign: number) => [0.15, 0.5, 1].map((amount, at) => heat(box(10 * at, 10), sign * amount));
+  const ramp = (sign: number) => [0.15, 0.5, 1].map((amount, at) => heat(box(11 * at, 11), sign * amount));
   const stroke = (mark: string, width: number) =>
     svg("g", { class: "arrow", "data-mark": mark }, svg("path", { d: `M0,9H${SAMPLE}`, "stroke-width": width }));
-  const sign = (words: string) => text(words, SAMPLE / 2, 13, "middle", "sign");
-  const bar = (kind: string) => svg("rect", { ...box(10, 10), class: `bar statistical ${kind}` });
+  const sign = (words: string, looks = {}) => svg("text", { x: SAMPLE, y: 13, class: "sign", "text-anchor": "end", ...looks }, words);
+  const bar = (kind: string) => svg("rect", { ...box(22, 10), class: `bar statistical ${kind}` });
   const [drawn, compares] = [diagram ? readings : [], runs === "compared"];
   const figures = [...drawn, ...histograms];
   const entries: [unknown, string, ...SVGElement[]][] = [
@@ -79,12 +80,14 @@ export function legend({ runs, readings, histograms, statistics, svg: diagram }:
     [drawn.some(({ absence }) => absence === "never"), "never: no run takes it", stroke("never", 1)],
     [drawn.some(({ absence }) => absence === "not seen"), "not seen in the sampled runs", stroke("not seen", 1)],
     [drawn.some(({ labels }) => labels.some((label) => label.includes("/t"))), "per unit of time", sign("/t")],
-    [figures.some(({ guaranteed }) => guaranteed), "guaranteed", sign("no ≈")],
-    [figures.some(({ guaranteed }) => !guaranteed), statistics, sign("≈")],
+    [figures.some(({ guaranteed }) => guaranteed), "guaranteed", sign("5%", GUARANTEED)],
+    [figures.some(({ guaranteed }) => !guaranteed), statistics, sign("≈ 5%", STATISTICAL)],
   ];
+  const ruler = document.createElement("canvas").getContext("2d")!;
+  ruler.font = `12px ${getComputedStyle(document.body).fontFamily}`;
   return entries.flatMap(([applies, words, ...sample]) => {
     if (!applies) return [];
-    const entry = paper(SAMPLE + 6 + LETTER * words.length, ROW, ...sample, text(words, SAMPLE + 6, 13, "start", "key"));
+    const entry = paper(SAMPLE + 8 + ruler.measureText(words).width, ROW, ...sample, text(words, SAMPLE + 6, 13, "start", "key"));
     entry.setAttribute("aria-label", words);
     return entry;
   });

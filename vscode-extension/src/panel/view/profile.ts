@@ -16,13 +16,13 @@ const CHOICES = {
   failing: "Until settled: failing runs",
   compared: "Until settled: failing against passing",
 };
-const [GAP, LETTER, LEAST_WIDTH] = [12, 6.6, 640];
+const [GAP, LETTER, LEAST_WIDTH] = [12, 7, 640];
 
 export class Profile implements View {
   private readonly choice = select("Period", CHOICES, () => this.refresh(this.property));
   private readonly words = html("div", { class: "words" });
   private readonly legend = html("div", { class: "legend", role: "group", "aria-label": "Legend" });
-  private readonly drawing: Drawing = new Drawing((span) => this.pane.reveal(span));
+  private readonly drawing: Drawing = new Drawing((span) => this.pane.reveal(span), 0.92);
   private readonly automata = html("div", { class: "automata" }, this.drawing.frame, this.drawing.zoomButtons);
   private readonly variables = html("div", { class: "variables", role: "group", "aria-label": "Variables" });
   private readonly readout = html("p", { class: "readout", role: "status" });
@@ -74,8 +74,7 @@ export class Profile implements View {
     const period = this.usesProperty ? { property, runs: this.choice.value } : { runs: "all" };
     this.pane.ask("profile", { ...period, hints: Boolean(opening) }, (sheet) => {
       this.show(sheet);
-      const titles = [...this.drawing.frame.querySelectorAll(".title")];
-      titles.find((title) => title.textContent!.split(/[ [(]/)[0] === opening?.subject)?.scrollIntoView({ block: "start" });
+      if (opening?.subject) this.scrollTo(opening.subject);
       opening = undefined;
     });
   }
@@ -84,12 +83,19 @@ export class Profile implements View {
     this.pane.outdate();
   }
 
+  private scrollTo(automaton: string): void {
+    const { frame } = this.drawing;
+    const title = [...frame.querySelectorAll(".title")].find(({ textContent }) => textContent!.split(/[ [(]/)[0] === automaton);
+    if (title) frame.scrollTop += title.getBoundingClientRect().top - frame.getBoundingClientRect().top - GAP;
+  }
+
   private show(sheet: Sheet): void {
     const notes = [...sheet.notes, ...(sheet.no_svg ? [sheet.no_svg] : [])];
-    const lines = (kind: string, all: string[]) => all.map((line) => html("p", { class: kind }, ...prose(line)));
-    this.words.replaceChildren(...lines("heading", [sheet.heading]), ...lines("finding", sheet.findings), ...lines("note", notes));
+    const lines = (kind: string, all: string[]) => all.map((line) => html("p", { class: kind, tabindex: kind === "note" && 0 }, ...prose(line.replaceAll("≈ ", "≈\u00a0"))));
+    const heading = sheet.heading === `${this.choice.selectedOptions[0]!.text}.` ? [] : [sheet.heading];
+    this.words.replaceChildren(...lines("heading", heading), ...lines("finding", sheet.findings), ...lines("note", notes));
     this.legend.replaceChildren(...legend(sheet));
-    this.readout.textContent = "";
+    this.readout.textContent = "Point at a figure, or reach it with Tab and the arrow keys, to read its bounds.";
     const focused = [...this.variables.children].indexOf(document.activeElement!);
     this.variables.replaceChildren(...sheet.histograms.map((each) => bars(each, (words) => (this.readout.textContent = words))));
     (this.variables.children[focused] as SVGElement | undefined)?.focus();

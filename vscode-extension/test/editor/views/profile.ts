@@ -68,7 +68,7 @@ export function tests(editor: Workbench): void {
     await choose("Period", "The long run");
   });
 
-  test("both follow an edit, and hidden hints stay hidden", async () => {
+  test("both follow an edit, and hidden hints stay hidden until a command asks for them", async () => {
     await editor.click("var n: 0..3", "var");
     await editor.page.keyboard.press("Home");
     await editor.page.keyboard.insertText("var spare: bool = true\n");
@@ -77,8 +77,10 @@ export function tests(editor: Workbench): void {
     await settled();
     await editor.command("Stochastic Automata: Hide Profile");
     await hint("panic", "never").waitFor({ state: "hidden" });
-    await editor.page.keyboard.press("Control+Z");
-    await shown(".variables svg", "spare").waitFor({ state: "hidden" });
+    await editor.page.keyboard.insertText("var other: bool = false\n");
+    await shown(".variables svg", "other").waitFor();
     await editor.lens(/^Profile$/).first().waitFor();
+    await editor.command("Stochastic Automata: Show Where the Time Goes");
+    await hint("var other", /true\s0%/).waitFor();
   });
 }

@@ -7,12 +7,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Literal, TypeVar
 
+from saserver.checking.nested import is_nested
 from saserver.diagnostics import Span
 from saserver.model.properties import Model
 from saserver.report.profile_figures import PERCENT, PLAIN, Scale, of_time, per_time, total
 from saserver.report.profile_histograms import UNSEEN, binned, blocks
 from saserver.report.profile_sheets import Bar, Histogram, Reading, Row, Sheet
+from saserver.runs.demands import first_path
 from saserver.runs.profiling import Figure, Profile, Spread, Stretch
+from saserver.statespace.reductions.cone_of_influence import Dependencies, needed_automata
+from saserver.statespace.task import Task
 
 Key = TypeVar("Key")
 T = TypeVar("T")
@@ -24,22 +28,38 @@ _SIDES = ("✓", "✗")
 
 
 def sheets(profile: Profile, model: Model, is_draft: bool = False) -> dict[str, Sheet]:
+    """The model has only the property that was profiled, if any."""
     passing, failing = profile.passing, profile.failing
     choices = {"all": [profile], "passing": [passing], "failing": [failing], "compared": [passing, failing]}
+    causes = _causes(model) if passing and failing else set()
     return {
-        runs: _Reader(profile, model, list(filter(None, sides)), is_draft).sheet(runs)
+        runs: _Reader(profile, model, list(filter(None, sides)), causes, is_draft).sheet(runs)
         for runs, sides in choices.items()
         if all(sides)
     }
 
 
+def _causes(model: Model) -> set[Span]:
+    """The places of what can affect the property. A difference elsewhere is no cause of failure."""
+    network, (checked,) = model.network, model.properties
+    demand, dependencies = first_path(checked), Dependencies(network)
+    cone = set(range(len(network.automata)))
+    if demand and not is_nested(demand.query.measure):
+        cone = needed_automata(Task(network, demand.query.measure, checked.adversary), dependencies)
+    automata = [network.automata[index] for index in cone]
+    locations = [location for automaton in automata for location in automaton.locations]
+    variables = [each for index, each in enumerate(network.variables) if dependencies.writers[index] & cone]
+    edges = [edge for location in locations for edge in location.edges]
+    return {part.span for parts in (automata, locations, edges, variables) for part in parts}
+
+
 class _Reader:
-    def __init__(self, profile: Profile, model: Model, sides: list[Stretch], is_draft: bool) -> None:
+    def __init__(self, profile: Profile, model: Model, sides: list[Stretch], causes: set[Span], is_draft: bool) -> None:
         self._profile, self._sides, self._compares = profile, sides, len(sides) > 1
         self._bools = {variable.name for variable in model.network.variables if variable.is_bool}
         # A pool's variable has no figures in runs without an instance.
         self._names = [name for name in profile.variables if all(name in side.variables for side in sides)]
-        self._is_draft = is_draft
+        self._causes, self._is_draft = causes, is_draft
         self._findings: list[tuple[float, str]] = []  # with their importance
 
     def sheet(self, runs: str) -> Sheet:
@@ -48,7 +68,7 @@ class _Reader:
         findings = [words for _, words in sorted(self._findings, reverse=True)[:_MOST_FINDINGS]]
         if self._compares and not findings and not self._is_draft:
             findings = ["These runs show no location that clearly takes more of the time of the failing ones."]
-        if not profile.until and profile.edges and not any(map(float, profile.edges)):
+        if is_at_rest := bool(not profile.until and profile.edges and not any(map(float, profile.edges))):
             findings = ["In the long run this model is at rest. Profile it until a property is settled instead."]
         notes = profile.notes
         if (rest := len(names) - _MOST_HISTOGRAMS) > 0:
@@ -57,6 +77,7 @@ class _Reader:
         return Sheet(
             runs,
             not profile.until,
+            is_at_rest,
             self._heading(runs),
             tuple(findings),
             readings,
@@ -192,7 +213,7 @@ class _Reader:
         for failing in others:
             is_clear = failing.lower > first.upper or failing.upper < first.lower
             is_large = not math.isclose(float(failing), float(first), rel_tol=_LEAST_DIFFERENCE)
-            excess = float(failing) - float(first) if is_clear and is_large else 0
+            excess = float(failing) - float(first) if is_clear and is_large and span in self._causes else 0
         heat = max(-1, min(excess / len(names) / (hottest or 1), 1))
         labels = self._marked([scale.label(column) for column in columns], heat)
         guaranteed = all(each.guaranteed for column in columns for each in column)

@@ -48,6 +48,7 @@ class Histogram:
 class Sheet:
     runs: str  # one of RUNS
     is_long_run: bool
+    is_at_rest: bool  # In the long run no edge is taken, so the figures say little.
     heading: str
     findings: tuple[str, ...]
     readings: tuple[Reading, ...]

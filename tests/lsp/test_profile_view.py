@@ -153,6 +153,15 @@ async def test_the_panel_compares_runs_and_the_hints_follow_its_choice(editor):
     assert await file.titles("way") == ["Profile: until prompt, passing runs", "Hide"]
 
 
+async def test_what_cannot_affect_the_property_is_not_blamed(editor):
+    # It is dusk after time 2, which only failing runs reach.
+    sky = "clock sun ~ deterministic(2); initial location day { set sun; on sun -> dusk }; location dusk"
+    file = await editor.open(f"{JOURNEY}automaton Sky {{ {sky} }}\n")
+    sheet = await file.picture("profile", property="prompt", runs="compared")
+    dusk = [each for each in sheet["readings"] if each["kind"] == "location"][-1]
+    assert (dusk["labels"], dusk["heat"], len(sheet["findings"])) == (["✓ ≈ 0%", "✗ ≈ 50%"], 0, 1)
+
+
 async def test_one_piece_of_work_feeds_both_and_either_cancels_it(editor):
     file = await editor.open(SLOW)
     await editor.execute("saserver.profile", file.uri, "prompt")
@@ -218,6 +227,17 @@ async def test_without_a_panel_the_editor_asks_what_to_profile(editor):
     await file.lens("way", "until prompt, failing runs")
     assert (await labels(file))["location jam"] in ("≈ 75%", "≈ 80%")
     del features[lsp.WINDOW_SHOW_MESSAGE_REQUEST]
+
+
+async def test_a_long_run_of_no_use_gives_way_to_a_property_unless_it_was_chosen(editor):
+    file = await profiled(editor, JOURNEY, "way", "")
+    assert await file.titles("way") == ["Profile: long run", "Hide"]
+    assert (await file.picture("profile", substitutes=True))["substitute"] == "prompt"
+    await editor.execute("saserver.profile", file.uri)
+    await file.lens("way", "^Profile: until prompt$")
+    assert "at rest" in editor.client.messages[-1].message
+    await file.replace("location there", "var n: 0..3 = 0\nlocation there { on rate(1) -> stay do n := n + 1 }")
+    assert "`n`" in (await file.picture("profile", substitutes=True))["reason"]
 
 
 async def test_what_cannot_be_profiled_says_why(editor):

@@ -65,10 +65,13 @@ class _Profiles:
         self._server = server
         self._profilers: dict[Document, Profiler] = {}
         self._hinted: dict[Document, Sheet | None] = {}  # what the editor was last told to show
-        self._unexplained: set[Profiler] = set()  # Each was asked for by a command, which cannot answer with a fault.
+        # A command has returned before its work ends. The value tells whether it left the period open.
+        self._commanded: dict[Profiler, bool] = {}
 
     def follow(self, document: Document, is_urgent: bool) -> None:
         if profiler := self._profilers.get(document) if document.is_open else self._profilers.pop(document, None):
+            if not document.is_open:
+                self._commanded.pop(profiler, None)
             profiler.follow()
 
     def lenses(self, document: Document) -> Iterator[lsp.CodeLens]:
@@ -97,8 +100,8 @@ class _Profiles:
             raise JsonRpcInvalidParams("The arguments are a document's URI, and then any property, and which runs.")
         uri, name, runs = (*map(str, arguments), *("", "all")[len(arguments) - 1 :])
         profiler = self._chosen(uri, name, runs, True)
-        self._unexplained.add(profiler)
         profiler.start()
+        self._commanded[profiler] = len(arguments) == 1
         self._tell(profiler.document)
 
     async def choose(self, arguments: tuple[object, ...]) -> None:
@@ -108,7 +111,7 @@ class _Profiles:
         periods = {f"Until {each.name} is settled": each.name for each in (model.properties if model else ())}
         period = await self._ask("What should the profile cover?", [_LONG_RUN, *periods]) if periods else _LONG_RUN
         if period == _LONG_RUN:
-            self.show((document.uri,))
+            self.show((document.uri, ""))
         elif period and (runs := await self._ask("Which runs?", list(RUNS))):
             self.show((document.uri, periods[period], runs))
 
@@ -142,6 +145,8 @@ class _Profiles:
             server.refresh(document)
         if not is_current():
             return refusal("The model or the choice has changed.")
+        if getattr(params, "substitutes", False) and (substitute := profiler.substitute()):
+            return json.dumps({"substitute": substitute[0], "reason": substitute[1]})
         return answer(profiler.sheet) if profiler.sheet else refusal(profiler.obstacle or "Cancelled.")
 
     def _chosen(self, uri: str, name: str | None, runs: object, shows_hints: bool) -> Profiler:
@@ -151,6 +156,7 @@ class _Profiles:
         if document not in self._profilers:
             self._profilers[document] = Profiler(document, self._server.panel_pool, partial(self._tell, document))
         profiler = self._profilers[document]
+        self._commanded.pop(profiler, None)
         profiler.has_hints |= bool(shows_hints) and not _has_only_properties(document)
         profiler.choose(name or None, str(runs))
         return profiler
@@ -170,9 +176,11 @@ class _Profiles:
         if not profiler:
             self._hinted.pop(document, None)
             return
-        if profiler in self._unexplained and not profiler.is_running:
-            self._unexplained.remove(profiler)
-            if profiler.obstacle:
+        if profiler in self._commanded and not profiler.is_running:
+            if self._commanded.pop(profiler) and (substitute := profiler.substitute()):
+                server.window_show_message(lsp.ShowMessageParams(lsp.MessageType.Info, substitute[1]))
+                self.show((document.uri, substitute[0]))
+            elif profiler.obstacle:
                 server.warn(profiler.obstacle)
         shown, self._hinted[document] = self._hinted.get(document), profiler.sheet if profiler.has_hints else None
         if shown != self._hinted[document] and server.supports("workspace.inlay_hint.refresh_support"):

@@ -12,7 +12,8 @@ from saserver.lsp.relocation import moves
 from saserver.lsp.timers import Delay
 from saserver.lsp.views.jobs import profile as jobs
 from saserver.lsp.views.requests import HAS_ERRORS, SECONDS
-from saserver.model.properties import Model
+from saserver.model.measures import Quantile, RewardUntil, Until
+from saserver.model.properties import Comparison, Model, Property, Query
 from saserver.report.profile_sheets import Sheet
 from saserver.workers import Job, Pool, WorkerLost
 
@@ -61,6 +62,8 @@ class Profiler:
         if not self._subject or self.is_running or self.is_complete:
             return
         loop, work = asyncio.get_running_loop(), Work(self._subject)
+        if self._work and self.sheet:  # A draft of cancelled work stays until the next one comes.
+            work = Work(self._work.subject, sheets=self._work.sheets)
 
         def from_thread(callback: Callable[[], None]) -> None:
             if not loop.is_closed():
@@ -81,6 +84,19 @@ class Profiler:
         self._stop()
         self._update()
 
+    def substitute(self) -> tuple[str, str] | None:
+        """If the long run has turned out to be of no use: a property that single runs settle, and the reason."""
+        if self.property or self.is_running or not self._subject:
+            return None
+        if self.is_complete and self.sheet and self.sheet.is_at_rest:
+            cause = "In the long run this model is at rest."
+        elif self.obstacle:
+            cause = f"The long run cannot be profiled. {self.obstacle}"
+        else:
+            return None
+        name = next((name for name, each in self.document.properties.items() if _has_path(each.property)), None)
+        return (name, f"This profile ends when `{name}` is settled. {cause}") if name else None
+
     def _stop(self) -> None:
         if self._work and (job := self._work.job):
             self._work.job = None
@@ -99,7 +115,6 @@ class Profiler:
             work.fault = fault.diagnostics[0].message
             if fault.diagnostics[0].code != "limit-exceeded":  # The drafts were of a model that has a mistake.
                 work.sheets = {}
-                work.fault += " A profile until a property is settled may end before that." * (not self.property)
         except WorkerLost as loss:
             work.fault = str(loss)
         except Exception as fault:
@@ -137,6 +152,13 @@ class Profiler:
         if document.analysis.checkable and self.property:
             return document.obstacle([self.property]) or HAS_ERRORS
         return HAS_ERRORS
+
+
+def _has_path(checked: Property | None) -> bool:
+    if not checked or not isinstance(checked.formula, Query | Comparison):
+        return False
+    (query,) = checked.queries
+    return isinstance(query.measure, Until | Quantile | RewardUntil) and not query.each and not query.is_next
 
 
 def _for_editor(words: str) -> str:

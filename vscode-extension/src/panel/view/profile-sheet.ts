@@ -38,8 +38,14 @@ export interface Sheet {
 
 declare module "../messages" {
   interface Requests {
-    /** Without a property, of the long run. `hints` switches on those in the source. */
-    profile: { params: { property?: string; runs: string; hints: boolean }; answer: Sheet };
+    /**
+     * Without a property, of the long run. `hints` switches on those in the source. With `substitutes`, a long run that
+     * is of no use is answered with a property to ask about instead.
+     */
+    profile: {
+      params: { property?: string; runs: string; hints: boolean; substitutes: boolean };
+      answer: Sheet | { substitute: string; reason: string };
+    };
   }
 }
 

@@ -19,7 +19,10 @@ const CHOICES = {
 const [GAP, LETTER, LEAST_WIDTH] = [12, 7, 640];
 
 export class Profile implements View {
-  private readonly choice = select("Period", CHOICES, () => this.refresh(this.property));
+  private readonly choice = select("Period", CHOICES, () => {
+    [this.isPeriodOpen, this.substitution] = [false, undefined];
+    this.refresh(this.property);
+  });
   private readonly words = html("div", { class: "words" });
   private readonly legend = html("div", { class: "legend", role: "group", "aria-label": "Legend" });
   private readonly drawing: Drawing = new Drawing((span) => this.pane.reveal(span), 0.92);
@@ -37,6 +40,8 @@ export class Profile implements View {
   );
   private property?: string;
   private opening?: Opening;
+  private isPeriodOpen = true; // until the user chooses one, or a profile of it is complete
+  private substitution?: { substitute: string; reason: string };
   private source: string | null = null;
   readonly element = html("div", { class: "view profile" }, html("div", { class: "toolbar" }, this.choice), this.pane.element);
 
@@ -72,8 +77,13 @@ export class Profile implements View {
       return this.pane.say("This file has no property. Add one, or choose the long run. For a PRISM model, open its properties.");
     }
     const period = this.usesProperty ? { property, runs: this.choice.value } : { runs: "all" };
-    this.pane.ask("profile", { ...period, hints: Boolean(opening) }, (sheet) => {
-      this.show(sheet);
+    this.pane.ask("profile", { ...period, hints: Boolean(opening), substitutes: this.isPeriodOpen }, (answer, isDraft) => {
+      if ("substitute" in answer) {
+        [this.substitution, this.choice.value] = [answer, "all"];
+        return void this.element.dispatchEvent(new CustomEvent("property", { detail: answer.substitute, bubbles: true }));
+      }
+      this.isPeriodOpen &&= isDraft;
+      this.show(answer);
       if (opening?.subject) this.scrollTo(opening.subject);
       opening = undefined;
     });
@@ -90,7 +100,8 @@ export class Profile implements View {
   }
 
   private show(sheet: Sheet): void {
-    const notes = [...sheet.notes, ...(sheet.no_svg ? [sheet.no_svg] : [])];
+    const reason = this.substitution?.substitute === this.property ? this.substitution?.reason : undefined;
+    const notes = [reason, ...sheet.notes, sheet.no_svg].flatMap((note) => note ?? []);
     const lines = (kind: string, all: string[]) => all.map((line) => html("p", { class: kind, tabindex: kind === "note" && 0 }, ...prose(line.replaceAll("≈ ", "≈\u00a0"))));
     const heading = sheet.heading === `${this.choice.selectedOptions[0]!.text}.` ? [] : [sheet.heading];
     this.words.replaceChildren(...lines("heading", heading), ...lines("finding", sheet.findings), ...lines("note", notes));

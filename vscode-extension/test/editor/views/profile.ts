@@ -27,7 +27,13 @@ automaton Lamp[i: 1..2] {
 property quiet: P>0.9 [G<=1s n < 3]
 `;
 
-export const FILES = { "profile-queue.sa": QUEUE };
+const ONCE = `initial location trying { on rate(1) -> done }
+location done
+property share: S=? [done]
+property mean: T=? [F done]
+`;
+
+export const FILES = { "profile-queue.sa": QUEUE, "profile-once.sa": ONCE };
 
 export function tests(editor: Workbench): void {
   const { shown, choose, exported, photograph, settled } = panelOf(editor);
@@ -82,5 +88,14 @@ export function tests(editor: Workbench): void {
     await editor.lens(/^Profile$/).first().waitFor();
     await editor.command("Stochastic Automata: Show Where the Time Goes");
     await hint("var other", /true\s0%/).waitFor();
+  });
+
+  test("a model that comes to rest is profiled until a property is settled", async () => {
+    await editor.command("View: Focus First Editor Group");
+    await editor.openFile("profile-once.sa");
+    await shown(".note", "This profile ends when mean is settled").waitFor();
+    await shown(".location", /trying\s*100%/).waitFor();
+    await choose("Period", "The long run");
+    await shown(".location", /done\s*100%/).waitFor();
   });
 }

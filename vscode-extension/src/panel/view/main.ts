@@ -40,8 +40,7 @@ const tabs = NAMES.map((name) => button(name[0]!.toUpperCase() + name.slice(1), 
 const tabList = html("div", { role: "tablist" }, ...tabs);
 const main = html("main", { role: "tabpanel" });
 const property = select("Property", {}, () => {
-  state.property = property.value;
-  views.filter((view) => view.usesProperty).forEach(outdate);
+  choose(property.value);
   refresh();
 });
 // One button does both, so that the keyboard's focus stays on it.
@@ -87,13 +86,15 @@ function turnTo(name: ViewName): void {
 
 function open(opening: Opening): void {
   const view = views[NAMES.indexOf(opening.view)]!;
-  if (opening.property && opening.property !== property.value) {
-    state.property = property.value = opening.property;
-    views.filter((each) => each.usesProperty).forEach(outdate);
-  }
+  if (opening.property && opening.property !== property.value) choose(opening.property);
   outdate(view);
   view.turnTo?.(opening);
   turnTo(opening.view);
+}
+
+function choose(name: string): void {
+  state.property = property.value = name;
+  views.filter((view) => view.usesProperty).forEach(outdate);
 }
 
 function outdate(view: View): void {
@@ -135,6 +136,11 @@ listen((message) => {
     [state.uri, state.property] = [message.uri, undefined];
     startAfresh();
   }
+});
+// A view may choose the property itself. That moves no focus, since the user may be typing.
+main.addEventListener("property", (event) => {
+  choose((event as CustomEvent<string>).detail);
+  refresh();
 });
 new MutationObserver(updateControls).observe(main, { subtree: true, childList: true, attributeFilter: ["class", "aria-busy"] });
 onArrowKeys(tabList, place, () => views.length, (to) => tabs[to]!.click());

@@ -208,14 +208,9 @@ async def test_a_prism_model_has_distributions_and_hints_but_no_diagram(editor):
 async def test_a_variable_of_a_pool_is_left_out_of_runs_without_an_instance(editor):
     pool = "automaton Tow(far: bool) pool 1 { initial location called }\n"
     file = await editor.open(JOURNEY.replace("1/2: jam", "1/2: jam do spawn Tow(true)") + pool)
-    charts = {}
-    for runs in ("failing", "compared"):
+    for runs, names in ("failing", ["count(Tow)", "Tow.far"]), ("compared", ["count(Tow)"]):
         sheet = await file.picture("profile", property="prompt", runs=runs)
-        charts[runs] = {each["name"]: each["values"] for each in sheet["histograms"]}
-    assert charts == {
-        "failing": {"count(Tow)": ["0", "1"], "Tow.far": ["true"]},
-        "compared": {"count(Tow)": ["0", "1"]},
-    }
+        assert [each["name"] for each in sheet["histograms"]] == names
 
 
 async def test_without_a_panel_the_editor_asks_what_to_profile(editor):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from saserver.diagnostics import ModelError, error
+from saserver.garbage import without_garbage_collection
 from saserver.model.automata import Slot
 from saserver.native import compilation, layout
 from saserver.native.circuit import NO, Form
@@ -33,6 +34,7 @@ _FIELDS = Machine.__annotations__
 class Host:
     """It raises the faults of the model, with the run's path. A subclass says what to do about the other questions."""
 
+    @without_garbage_collection()
     def __init__(
         self,
         system: System,

@@ -82,6 +82,6 @@ def _shown(figure: Figure | None) -> str:
         return "never taken: unreachable" if figure.unreachable else "never taken in these runs"
     lower, upper = figure.lower, figure.upper
     if not figure.guaranteed:
-        ends = (f"{end}" if math.isinf(end) else show(end, 3) for show, end in ((text.down, lower), (text.up, upper)))
-        return f"~{float(figure):.3g} [{', '.join(ends)}]"
+        ends = (end if math.isinf(end) else float(show(end, 3)) for show, end in ((text.down, lower), (text.up, upper)))
+        return f"~{float(figure):.3g} [{', '.join(f'{end:.3g}' for end in ends)}]"
     return f"{lower:.6g}" if f"{lower:.6g}" == f"{upper:.6g}" else f"[{text.down(lower)}, {text.up(upper)}]"

@@ -8,6 +8,7 @@ import sys
 from functools import cache
 
 import saserver
+from tests.random_models.pools import pool_model
 
 SWITCH = """
 # allow(unbounded-distribution)
@@ -134,11 +135,29 @@ def figures(case, seed, steps):
     return truths(saserver.profile(_loaded(text), formula, engine="simulation", seed=seed, steps=steps))
 
 
+def against_a_solve(seed, steps=200_000):
+    """The same for a random model with a pool, whose true values come from its race graph."""
+    model = saserver.loads(pool_model(seed, is_markovian=True).partition("property")[0])
+    exact, sampled = (
+        saserver.profile(model, engine=engine, steps=steps, seed=seed) for engine in ("auto", "simulation")
+    )
+    pairs = [*zip(sampled.locations.values(), exact.locations.values(), strict=True)]
+    pairs += zip(sampled.edges, exact.edges, strict=True)
+    for ours, theirs in zip(sampled.edges, exact.edges, strict=True):
+        assert not (ours.unreachable and theirs.taken) and not (ours.taken and theirs.unreachable)
+    for name in sampled.variables.keys() & exact.variables.keys():
+        ours, theirs = sampled.variables[name], exact.variables[name]
+        pairs += [(ours.mean, theirs.mean), *((share, theirs.shares[value]) for value, share in ours.shares.items())]
+    return [(ours, float(theirs)) for ours, theirs in pairs if theirs.guaranteed]
+
+
 if __name__ == "__main__":
     seeds, steps = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 200_000
-    for case in sys.argv[3:] or CASES:
-        samples = [figures(case, seed, steps) for seed in range(seeds)]
+    for case in sys.argv[3:] or [*CASES, "pools"]:
+        samples = [
+            figures(case, seed, steps) if case in CASES else against_a_solve(seed, steps) for seed in range(seeds)
+        ]
         pairs = [pair for sample in samples for pair in sample]
-        missed = sum(not figure.lower <= truth <= figure.upper for figure, truth in pairs)
+        missed = sum(not figure.lower - 1e-9 <= truth <= figure.upper + 1e-9 for figure, truth in pairs)
         width = sorted(first.upper - first.lower for (first, _), *_ in samples)[seeds // 2]
         print(f"{case}: {missed} of {len(pairs)} intervals miss. The first figure's median width is {width:.2g}.")

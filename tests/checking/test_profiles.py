@@ -2,6 +2,7 @@
 
 import json
 import math
+from itertools import count
 
 import pytest
 
@@ -46,8 +47,8 @@ def test_a_pool_counts_its_instances(engine, width):
     assert found.guaranteed == (engine == "auto")
     # The numbers 0, 1 and 2 have the weights 4, 2 and 1.
     assert holds(found.locations["Job.waiting"], 1 / 7, width) and holds(found.locations["Job.served"], 3 / 7, width)
-    count = found.variables["count(Job)"]
-    assert holds(count.mean, 4 / 7, width) and holds(count.shares[0], 4 / 7, width)
+    jobs = found.variables["count(Job)"]
+    assert holds(jobs.mean, 4 / 7, width) and holds(jobs.shares[0], 4 / 7, width)
     assert all(holds(edge, 6 / 7, width) and edge.taken for edge in found.edges[:3])
     assert not found.edges[3].taken and "never taken" in str(found)
 
@@ -102,13 +103,16 @@ def test_open_choices_are_made_by_lot_and_named():
 
 
 def test_a_listener_cancels(monkeypatch):
+    """The kernel itself must report, or so many reports would take hours."""
+    reports = count()
+
     def cancel(progress):
-        if progress.activity == "sampling runs":
+        if progress.activity == "sampling runs" and not progress.is_paused and next(reports) > 500:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(Monitor, "REPORT_SECONDS", 0)
     with pytest.raises(KeyboardInterrupt):
-        profiling.profile(model_of(QUEUE), overrides={"engine": "simulation"}, listener=cancel)
+        profiling.profile(model_of(QUEUE), overrides={"engine": "simulation"}, steps=10**11, listener=cancel)
 
 
 @pytest.mark.parametrize("case", profile_trials.CASES)
@@ -219,3 +223,24 @@ def test_a_fault_of_a_run_is_reported(formula, edges, words):
     model = saserver.loads(f"var n: 0..9 = 0\ninitial location a {{ {edges} }}")
     with pytest.raises(saserver.ModelError, match=words):
         saserver.profile(model, formula, engine="simulation", steps=4000)
+
+
+def test_a_run_fails_as_soon_as_a_variable_puts_the_goal_out_of_reach():
+    text = """var n: 0..2 = 0
+    initial location a { on rate(1) when n = 0 -> { 1/2: a do n := 1; 1/2: a do n := 2 }; on rate(1) -> a }"""
+    found = saserver.profile(saserver.loads(text), "P=? [F n = 2]", steps=20_000)
+    assert holds(found.failing.duration, 1, 0.2) and not found.notes
+
+
+def test_the_count_of_a_pool_with_one_slot_follows_its_location():
+    text = """initial location a { on rate(1) when !is_out -> a do spawn Job, is_out := true }
+    var is_out: bool = false
+    automaton Job pool 1 { initial location out { on rate(3) -> exit do is_out := false } }"""
+    found = saserver.profile(saserver.loads(text), engine="simulation", steps=40_000)
+    assert holds(found.variables["count(Job)"].mean, 1 / 4, 0.03)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sampled_figures_agree_with_solved_ones(seed):
+    pairs = profile_trials.against_a_solve(seed)
+    assert len(pairs) > 10 and all(figure.lower - 1e-9 <= truth <= figure.upper + 1e-9 for figure, truth in pairs)

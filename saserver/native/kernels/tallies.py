@@ -10,7 +10,7 @@ from ctypes import Structure
 import numpy as np
 
 from saserver.native import layout
-from saserver.native.kernels.cells import mix, remembered
+from saserver.native.kernels.cells import fingerprint, mix, remembered
 from saserver.native.kernels.reviews import advance, is_hopeless
 from saserver.native.layout import CUT_OFF, FAILED, NONE, PASSED, Machine, Term
 from saserver.native.loops import upto
@@ -58,6 +58,7 @@ class Tallies(Structure):
     judges_reward: int  # A run satisfies if its reward, or else its time, lies from `low` to `high`.
     low: float
     high: float
+    is_watchful: int  # Python is asked of each state whether the goal is out of reach, and not only in reviews.
     steps: int  # of all runs
     hopeless: int  # how many runs a review has ended
     blurred: int  # how many near ties floats have decided
@@ -145,6 +146,8 @@ def tally(m: Machine) -> None:
     _read_all(m, t)
     while not end:
         end = _step(m, t)
+        if t.is_watchful and not end and remembered(m, layout.HOPELESS, fingerprint(m, 0), 0):
+            end = FAILED
         if run.steps >= m.review and not end:
             if is_hopeless(m):
                 m.review -= m.review >> 1 if m.review > layout.FIRST_REVIEW else 0

@@ -34,6 +34,7 @@ from saserver.statespace.task import Task
 
 _WORK_PER_UNIT, _WORK_PER_LINK, _WORK_PER_DRAW, _WORK_PER_ANSWER = 40, 5, 50, 10_000
 _LONG_INSTANT, _MOST_INSTANT_STATES, _MOST_INSTANT_STEPS = 32, 40_000, 2**20
+_MOST_SEARCHED = 3_000  # states, times their automata
 _ROUNDING = 1e-12  # A run's time or reward counts as equal to a threshold if it is off by this share of it.
 
 
@@ -49,7 +50,8 @@ class Tallier(Host):
         super().__init__(ByLot(task, literal=True), list(phases_of(observer)))
         self.traces.is_on, self.tick, self.fraction = False, self._tick, 0.0
         self.reseed((seed,))
-        self._answers, self._outlook, self._seen = 0, Outlook(task), np.zeros(MOST_COLUMNS, bool)
+        self._answers = self._searched = 0
+        self._outlook, self._seen = Outlook(task), np.zeros(MOST_COLUMNS, bool)
         self._outlook.restart(self._tick)
         self.record = record = self._tallies()
         record.is_long, record.has_deadline = not demand, observer.is_bounded
@@ -57,6 +59,7 @@ class Tallier(Host):
         record.low, record.high = _admitted(demand)
         self.table("holders", record.probe_count)
         self.m.tallies, self.m.follows = ctypes.addressof(record), 1
+        record.is_watchful = bool(demand) and not observer.is_bounded and not self.system.real
         self.m.review = layout.FIRST_REVIEW if demand and not observer.is_bounded else layout.NEVER
 
     @property
@@ -132,10 +135,14 @@ class Tallier(Host):
                 yield probe(series, flat.circuit.cell(count))
 
     def add_gates(self) -> None:
+        """A probe reads its gate, since steps do not write a location's flag that only gates read."""
         circuit, self._placed = self.flat.circuit, list(self._probes())
         for number, probe in enumerate(self._placed):
-            for cell in sorted({probe.cell, probe.location} - {NONE}):
-                circuit.add(Gate(layout.WATCHED, of_cell(cell).terms, 0, 0, number), *circuit.ranges[cell])
+            gates = {
+                cell: circuit.add(Gate(layout.WATCHED, of_cell(cell).terms, 0, 0, number), *circuit.ranges[cell])
+                for cell in sorted({probe.cell, probe.location} - {NONE})
+            }
+            probe.cell = gates[probe.cell]
 
     def _tallies(self) -> Tallies:
         catalogue, column = self._catalogue, self.columns.of
@@ -167,7 +174,11 @@ class Tallier(Host):
         return layout.ANY_STEP
 
     def is_hopeless(self) -> bool:
-        return self._outlook.is_hopeless(Position(self.state), self.run.steps)
+        """Where the states are many, it is soon asked only in reviews."""
+        answers, is_hopeless = self._answers, self._outlook.is_hopeless(Position(self.state), self.run.steps)
+        self._searched += (1 + self._answers - answers) * (1 + len(self.system.network.automata))
+        self.record.is_watchful &= self._searched < _MOST_SEARCHED
+        return is_hopeless
 
     def long_instant(self) -> None:
         if self.run.instant_steps >= _MOST_INSTANT_STEPS:

@@ -14,7 +14,7 @@ from saserver.model.automata import Network
 from saserver.model.expressions import ONE, At, Constant, Expression, Operation
 from saserver.model.measures import LongRun, Reward, RewardItem
 from saserver.model.pools import all_slots
-from saserver.monitor import SECOND, Listener, OutOfWork
+from saserver.monitor import SECOND, Listener, Monitor, OutOfWork
 from saserver.numerics.rounding import round_down, round_up
 from saserver.options import Options
 from saserver.runs.profiling.catalogue import Catalogue, Key
@@ -22,21 +22,26 @@ from saserver.runs.profiling.records import Figure
 from saserver.runs.profiling.solved import means
 from saserver.statespace.task import Task
 
-_WORK, _WORK_PER_FIGURE = SECOND, SECOND // 8
+_WORK, _WORK_PER_FIGURE, _WORK_PER_AUTOMATON = SECOND, SECOND // 8, 60_000
 _MOST_VALUES, _MOST_FIGURES = 32, 200
 _NARROW, _USEFUL = 1e-4, 1e-2  # widths, as a share of the figure or of 1
 _COUNTED = "a counted step"  # in place of an action
 
 
-def bounded(catalogue: Catalogue, adversary: Adversary | None, listener: Listener) -> dict[Key, Figure]:
+def bounded(
+    catalogue: Catalogue, adversary: Adversary | None, monitor: Monitor, listener: Listener
+) -> dict[Key, Figure]:
     """Those that come cheaply. One that does not ends the tries for its automaton or variable. Raises ModelError."""
     figures, work, hard = dict[Key, Figure](), 0, set[tuple[bool, int]]()
     for group, tasks in groupby(_tasks(catalogue, adversary), lambda pair: (pair[0].kind == "value", pair[0].owner)):
         found: dict[Key, Figure] = {}
         for key, task in () if group in hard else tasks:
+            if work >= _WORK or len(figures) + len(found) >= _MOST_FIGURES:
+                return figures
+            monitor.tick(work=0)
             context = Context(listener=listener, budget=_WORK_PER_FIGURE, cache=CACHE).limited(_WORK_PER_FIGURE)
-            figure = _bounds(task, context) if work < _WORK and len(figures) + len(found) < _MOST_FIGURES else None
-            work += context.work_done
+            figure = _bounds(task, context)
+            work += context.work_done + _WORK_PER_AUTOMATON * len(catalogue.network.automata)
             if figure is None:
                 hard.add(group)
                 break

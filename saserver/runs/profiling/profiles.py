@@ -113,7 +113,7 @@ class _Profiler:
         if self._options.engine != "simulation":
             self.context.begin("bounding each figure")
             with suppress(ModelError):  # A run reports a fault with its path, if it meets one.
-                figures = one_by_one.bounded(catalogue, self._task.adversary, self._listener)
+                figures = one_by_one.bounded(catalogue, self._task.adversary, self.context, self._listener)
         figures |= {key: Figure(1.0, 1.0) for key in catalogue.locations if catalogue.range(key) == (1, 1)}
         taken = {key for key in catalogue.edges if key in figures and figures[key].lower}
         if len(taken) == len(catalogue.edges) and all(it in figures for it in (*catalogue.locations, *catalogue.means)):

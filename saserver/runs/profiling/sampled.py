@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from saserver.monitor import SECOND
 from saserver.numerics.arrays import Floats
 from saserver.runs.profiling.columns import CUT_OFF, RUNS_COLUMN, STUCK
@@ -17,6 +19,7 @@ _WORK = SECOND
 _PILOT_RUNS, _PILOT_STEPS, _PILOT_SHARE = 40, 1_000, 0.05
 _FEWEST_RUNS, _MOST_RUNS, _AMPLE_STEPS = 40, 100, 10_000  # of the long run
 _FEWEST_BATCHES, _MOST_BATCHES, _MOST_ENTRIES = 40, 400, 2_000_000
+_AMPLE_RUNS = 200  # If fewer pass, or fewer fail, up to twice as many are sampled.
 _LONGEST_SHARE = 0.05  # of all steps, after which a run is cut off
 
 
@@ -99,8 +102,11 @@ class Sampler:
                     break
             runs = max(int(tried / max(self._used - before, tried / (self.steps or _WORK))), _FEWEST_BATCHES // 4)
         batches = min(max(_MOST_ENTRIES // len(tallier.columns.keys), _FEWEST_BATCHES), _MOST_BATCHES, runs)
-        for number in range(batches):
-            tallier.fraction = number / batches
-            yield tallier.runs((runs + number) // batches, self.length)
-            if is_open and number >= _FEWEST_BATCHES // 4 and self._used > 2:
-                break
+        sides = np.zeros(2)
+        for number in count():
+            is_scarce = is_open and not self.steps and 0 < sides.min() < _AMPLE_RUNS
+            if number >= batches * (1 + is_scarce) or (is_open and number > _FEWEST_BATCHES // 4 and self._used > 2):
+                return
+            tallier.fraction = min(number / batches, 1)
+            yield (tally := tallier.runs((runs + number % batches) // batches, self.length))
+            sides += tally[:CUT_OFF, RUNS_COLUMN]

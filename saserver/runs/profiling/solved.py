@@ -18,6 +18,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from saserver.context import Context
+from saserver.distributions.base import Distribution
 from saserver.markov.embedding import embedded
 from saserver.markov.factors import Unsolved
 from saserver.markov.palm import Transitions, palm_distribution
@@ -39,7 +40,9 @@ from saserver.statespace.step.steps import Step
 from saserver.statespace.step.system import System
 
 _TOLERANCE = 1e-8
+_MOST_CLOCKS = 24  # with memory, in one race. A larger one is slow to list, and its clocks all but surely survive it.
 _WORK_PER_NODE, _WORK_PER_BRANCH, _WORK_PER_TEMPLATE_BRANCH = 20_000, 5_000, 100_000
+_WORK_PER_AUTOMATON = 2_000
 
 
 class Solved(NamedTuple):
@@ -60,6 +63,12 @@ class _StepTemplates(Templates):
     def with_steps(self, control: Control, values: tuple[int, ...]) -> tuple[Template, list[Step]]:
         self._steps: list[Step] = []
         return self.make(control, values), self._steps
+
+    def _laws(self, state: State, carried: Carried, clocks: list[int]) -> list[Distribution]:
+        laws = super()._laws(state, carried, clocks)
+        if sum(law.rate is None for law in laws) > _MOST_CLOCKS:
+            raise Unsolved
+        return laws
 
     def _control(self, effect: Effect, carried: Carried) -> Control:
         self._steps.append(effect.step)
@@ -126,15 +135,16 @@ def _explored(system: System, context: Context) -> _Explored:
     numbers, shapes = {nodes[0]: 0}, dict[Shape, int]()
     templates: dict[object, tuple[Template, list[Step]]] = {}
     states, shape_of, targets, steps = [], [], [], []
+    breadth = _WORK_PER_AUTOMATON * len(system.network.automata)
     for control, values in nodes:
         states.append(state := control.state._replace(values=values))
         valuation = (*state[:3], False)
         key = control, signature(signatures.readers(state.locations), valuation)
         if key not in templates:
             templates[key] = maker.with_steps(control, values)
-            context.tick(work=_WORK_PER_TEMPLATE_BRANCH * len(templates[key][1]))
+            context.tick(work=(_WORK_PER_TEMPLATE_BRANCH + breadth) * len(templates[key][1]))
         (shape, branches), own_steps = templates[key]
-        context.tick(work=_WORK_PER_NODE + _WORK_PER_BRANCH * len(branches))
+        context.tick(work=_WORK_PER_NODE + breadth + _WORK_PER_BRANCH * len(branches))
         shape_of.append(shapes.setdefault(shape, len(shapes)))
         steps += own_steps or [()]  # The embedded chain gives a final node a loop.
         for following, update, _ in branches:

@@ -39,7 +39,7 @@ def poisson(mean: Fraction, cut: float) -> Poisson:
     tails = terms[counts] / (1 - nearest / (counts + 1)) * 1.01
     first_cut = int(np.argmax(tails <= max(cut * terms.sum(), tails[-1])))
     kept = terms[: counts[first_cut]]
-    total = math.fsum(kept)
+    total = math.fsum(kept[kept > 1e-40].tolist())  # The sum is at least 1, so the rest is less than one rounding.
     tail = float(tails[first_cut]) / total + TINY
     tail_mean = nearest * (tail + float(kept[-1]) / total) * 1.01  # k · P(N = k) = mean · P(N = k − 1)
     return Poisson(kept / total, 6 * len(kept) + 2, tail, tail_mean)

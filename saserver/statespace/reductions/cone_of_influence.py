@@ -45,7 +45,8 @@ def footprint(network: Network, automaton: Automaton) -> AutomatonFootprint:
         for number, pool in enumerate(network.pools)
         if number in spawned or any(network.automata[slot.automaton] is automaton for slot in all_slots(pool))
     }
-    heard = [Counter(edge.action for edge in place.edges if edge.listens) for place in automaton.locations]
+    places = automaton.locations if any(edge.listens for edge in edges) else ()
+    heard = [Counter(edge.action for edge in place.edges if edge.listens) for place in places]
     return AutomatonFootprint(
         frozenset(leaf for leaf in read if isinstance(leaf, Read | At)).union(map(Read, ranks)),
         frozenset(update.variable for branch in branches for update in branch.updates) | ranks,

@@ -28,10 +28,10 @@ def live_clocks(automaton: Automaton) -> list[frozenset[int]]:
     pending = []
     for source, location in enumerate(automaton.locations):
         for edge in location.edges:
-            pending += [(source, clock) for clock in edge.clocks]
+            if edge.clocks:
+                pending += [(source, clock) for clock in edge.clocks]
             for branch in edge.branches:
-                if branch.target is not None:
-                    target = automaton.locations[branch.target]
+                if branch.target is not None and (target := automaton.locations[branch.target]).keeps:
                     for clock in set(target.keeps).difference(target.sets, branch.sets):
                         carried_from[branch.target, clock].append(source)
     while pending:

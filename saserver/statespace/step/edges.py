@@ -79,7 +79,7 @@ class PreparedEdge:
                 )
         weighted = [pair for pair in weighted if pair[0]]
         if (total := sum(weight for weight, _ in weighted)) != 1:
-            if abs(total - 1) > _REAL_SLACK * (Real in map(type, read)):
+            if not -(slack := _REAL_SLACK * (Real in map(type, read))) <= total - 1 <= slack:
                 raise error("invalid-value", f"The branches sum to {show(total)}, but must sum to 1.", self.edge.span)
             weighted = [(weight / total, branch) for weight, branch in weighted]
         if self._has_fixed_weights:

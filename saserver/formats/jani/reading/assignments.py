@@ -108,7 +108,7 @@ def executed(assignments: Iterable[JaniAssignment], footprint: Footprint | None 
         sure: dict[str, str] = {}
         for node, outer, variable, read, _, subscripts in group:
             reader = outer.during(store)
-            value, indices = read(reader), subscripts and [reader.number(each) for each in subscripts]
+            value, indices = read(reader), list(map(reader.number, subscripts))
             before = outer.during(store).current(variable, node) if indices else variable.cells
             for cell, old, condition, new in writes(variable.cells, before, indices, value, node):
                 if condition != TRUE:

@@ -10,7 +10,7 @@ from saserver.model.arithmetic import show
 from saserver.numerics.rounding import directed, round_up
 from saserver.results import NO_BOUNDS, Advice, ExtremeBounds, Probability, Result, Value
 
-_MOST_ADVICE, _MOST_TRIED = 8, 16
+_MOST_ADVICE, _MOST_TRIED, _MOST_DIGITS = 8, 16, 12
 
 
 def down(number: float, digits: int = 6) -> str:
@@ -34,25 +34,25 @@ def digits_for(lower: float, upper: float) -> int:
     if not 0 < upper - lower < math.inf:
         return 10
     digits = math.ceil(math.log10(max(upper, -lower)) - math.log10(upper - lower)) + 2
-    return min(max(digits, 4), 12)
+    return min(max(digits, 4), _MOST_DIGITS)
 
 
-def interval(lower: float, upper: float) -> str:
-    digits = digits_for(lower, upper)
+def interval(lower: float, upper: float, most_digits: int = _MOST_DIGITS) -> str:
+    digits = min(digits_for(lower, upper), most_digits)
     low, high = down(lower, digits), up(upper, digits)
     return low if low == high else f"[{low}, {high}]"
 
 
-def bounds(part: Value | ExtremeBounds, unit: str | None = None) -> str:
+def bounds(part: Value | ExtremeBounds, unit: str | None = None, most_digits: int = _MOST_DIGITS) -> str:
     """The interval, or the exact value beside its decimal. A time in a known `unit` gets the most readable one."""
     unit = part.unit if isinstance(part, Value) else unit
     sizes = [abs(end) for end in (part.lower, part.upper) if math.isfinite(end)]
     if unit is None or not sizes:
-        return interval(part.lower, part.upper) if part.exact is None else exact(part.exact)
+        return interval(part.lower, part.upper, most_digits) if part.exact is None else exact(part.exact, most_digits)
     factor = units.factor(unit, shown := units.readable(max(sizes) if part.exact is None else part.exact, unit))
     if part.exact is not None:
-        return f"{exact(part.exact * factor)} {shown}"
-    return f"{interval(scaled(part.lower, factor, -1), scaled(part.upper, factor, 1))} {shown}"
+        return f"{exact(part.exact * factor, most_digits)} {shown}"
+    return f"{interval(scaled(part.lower, factor, -1), scaled(part.upper, factor, 1), most_digits)} {shown}"
 
 
 def scaled(end: float, factor: Fraction, side: int) -> float:
@@ -67,8 +67,8 @@ def time(moment: float, unit: str | None) -> str:
     return f"{moment * units.factor(unit, shown):.6g} {shown}"
 
 
-def exact(number: Fraction) -> str:
-    decimal = f"{Context(prec=10).divide(number.numerator, number.denominator).normalize():g}"
+def exact(number: Fraction, most_digits: int = _MOST_DIGITS) -> str:
+    decimal = f"{Context(prec=min(10, most_digits)).divide(number.numerator, number.denominator).normalize():g}"
     if number.denominator == 1 and abs(number) < 10**15:
         return str(number)
     relation = "=" if Fraction(decimal) == number else "≈"
@@ -76,10 +76,10 @@ def exact(number: Fraction) -> str:
     return f"{number} {relation} {decimal}" if is_short else f"{relation} {decimal}".removeprefix("= ")
 
 
-def headline(part: Value) -> str:
+def headline(part: Value, most_digits: int = _MOST_DIGITS) -> str:
     if part.min and part.max:
-        return f"min {bounds(part.min, part.unit)}, max {bounds(part.max, part.unit)}"
-    return ("min " if part.min else "max " if part.max else "") + bounds(part)
+        return f"min {bounds(part.min, part.unit, most_digits)}, max {bounds(part.max, part.unit, most_digits)}"
+    return ("min " if part.min else "max " if part.max else "") + bounds(part, None, most_digits)
 
 
 def verdict(result: Result) -> str:

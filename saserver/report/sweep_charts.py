@@ -88,13 +88,18 @@ def _scale(parts: list[Value]) -> tuple[float, str]:
     return float(units.factor(unit, shown)), shown
 
 
+def _digits(part: Value) -> int:
+    """Six, and as many more as a value just below 1 has nines."""
+    return 6 - math.ceil(math.log10(1 - part.lower)) if 0 < part.lower < 1 else 6
+
+
 def _point(known: Reading, part: Value | None, factor: float) -> dict[str, Any]:
     def scaled(numbers: Iterable[Scalar | float]) -> list[float]:
         return [_FAR if it >= _FAR / factor else -_FAR if it <= -_FAR / factor else it * factor for it in numbers]
 
     is_guaranteed = all(each.guaranteed for each in known.figures)
     has_bounds = part is not None and (is_bounded(part) or not known.is_rough)
-    figure = None if part is None else text.headline(part) if has_bounds else NO_BOUNDS
+    figure = None if part is None else text.headline(part, _digits(part)) if has_bounds else NO_BOUNDS
     words = "error" if known.failed else ": ".join(filter(None, [known.verdict, figure])) or NO_BOUNDS
     remarks = ", ".join(["statistical"] * (not is_guaranteed) + ["rough"] * known.is_rough)
     return {

@@ -63,6 +63,7 @@ async def test_the_points_contain_the_truth_and_the_table_is_the_terminals(edito
     assert all(contains(points(answer, "full")[str(K)], full(K)) for K in range(2, 6))
     verdicts = [(it["verdict"], it["thresholds"], it["rough"]) for it in points(answer, "enough").values()]
     assert verdicts == [("violated", [0.05], False)] * 2 + [("holds", [0.05], False)] * 2
+    assert points(answer, "enough")["3"]["words"] == "violated: 1/15 ≈ 0.0666667"
     (tmp_path / "queue.sa").write_text(QUEUE)
     main(["sweep", str(tmp_path / "queue.sa"), "--const", "K=5,2:4"])
     assert table(answer["csv"]) == table(capsys.readouterr().out) and len(table(answer["csv"])) == 12

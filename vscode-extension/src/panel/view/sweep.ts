@@ -186,10 +186,13 @@ export class Sweep implements View {
     const setting = `${swept.constant} = ${value.text}`;
     const wordsOf = ({ points, search }: typeof series) =>
       points.find((each) => each.value === value.text)?.words ?? (search ? "not tried" : "not checked");
-    const marks = drawn.plots.flatMap((plot, index) => [
-      plot.upright(value.place, index === chart ? "chosen" : "other"),
+    const marks: SVGElement[] = drawn.plots.flatMap((plot, index) => [
+      ...(value.place === swept.now.place ? [] : [plot.upright(value.place, "upright")]),
       text(fitted(`${setting}: ${wordsOf(swept.charts[index]!)}`, frame.clientWidth - 24), 12, drawn.rows[index]!.top + 35, "start"),
     ]);
+    const plot = drawn.plots[chart]!;
+    const height = point?.heights[0];
+    marks.push(svg("circle", { cx: plot.x(value.place), cy: height === undefined ? plot.box.bottom : plot.y(height), r: 9 }));
     drawn.picture.querySelector(".cursor")?.remove();
     drawn.picture.append(svg("g", { class: "cursor" }, ...marks));
 
@@ -199,7 +202,7 @@ export class Sweep implements View {
       series.search?.reason || (point && !point.rough && point.reason) || "",
       bar || `A click on the point, or Enter, writes \`${setting}\`${replaced}.`,
     ];
-    const said = lines.filter(Boolean).map((line, index) => html("p", { class: index ? "note" : undefined }, ...prose(line.trim())));
+    const said = lines.filter(Boolean).map((line, index) => html("p", { class: index ? "note" : "spoken" }, ...prose(line.trim())));
     // A screen reader speaks at each change.
     if (said.map(({ textContent }) => textContent).join("") !== this.readout.textContent) this.readout.replaceChildren(...said);
     const { top, bottom } = drawn.rows[chart]!;

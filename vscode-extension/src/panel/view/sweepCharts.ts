@@ -11,6 +11,7 @@ const INSET = 14; // between the ends of the range and those of the grid
 const HEIGHTS = { least: 164, most: 340 };
 const CHARACTER = 6.6; // the width of one, roughly
 const BOLD = 1.2; // how much wider a title's are
+const UNITS: Record<string, string> = { s: "seconds", min: "minutes", h: "hours", d: "days", y: "years" };
 const SHAPES = {
   holds: "M-4.5,0a4.5,4.5 0 1 0 9,0a4.5,4.5 0 1 0 -9,0z",
   violated: "M-5.5,-4h11l-5.5,9.5z",
@@ -59,7 +60,7 @@ function chart(swept: Swept, series: Series, kind: ScaleKind, width: number, row
   const at = (point: Point) => places.get(point.value)!;
   const hasFigures = series.points.some(({ heights }) => heights.length);
   const isAlone = swept.charts.filter(({ property }) => property === series.property).length === 1;
-  const question = `${(isAlone && series.question) || series.formula}${series.unit && `, in ${series.unit}`}`;
+  const question = `${(isAlone && series.question) || series.formula}${series.unit && `, in ${UNITS[series.unit] ?? series.unit}`}`;
   const title = fitted(series.search ? `${series.property}: ${series.search.words}` : series.property, (width - 24) / BOLD);
   const caption = [
     svg("tspan", { "font-weight": "bold" }, title),

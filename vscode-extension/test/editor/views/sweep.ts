@@ -80,13 +80,14 @@ export function tests(editor: Workbench): void {
     await press("Home", "ArrowUp", "ArrowUp");
     await reads("is not written");
     await editor.screenshot("panel-sweep-gap");
-    await press("Enter", "ArrowRight", "Enter");
-    await editor.line("const service = 0.01s").waitFor();
+    await press("Enter", "End", "ArrowLeft", "Enter");
+    await editor.line("const service = 0.03s").waitFor();
   });
 
   test("a search's lens picks its constant", async () => {
     await editor.lens("Values tried").click();
-    await reads(/K = 4, room: holds: .*The search: K = 4/); // 3/1023 of the time, where K = 3 gives 3/255
+    await reads(/K = 12, room: holds: .*The search: K = 12/); // At a load of 3/4, K = 11 gives 0.0109.
+    assert.ok(await shown(".chart").evaluate((charts) => charts.scrollTop > 0));
     await settled();
     await editor.page.setViewportSize({ width: 900, height: 800 });
     await editor.screenshot("panel-sweep-narrow");

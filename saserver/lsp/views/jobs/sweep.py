@@ -1,5 +1,6 @@
 """The jobs of the view Sweep: the values to try, and the check of one property at one of them."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,14 +18,16 @@ from saserver.model.expressions import Scalar
 from saserver.model.properties import Model, Property, Search
 from saserver.monitor import SECOND, OutOfTime, Progress
 from saserver.report.notation import Notation
-from saserver.report.sweep_charts import heights
+from saserver.report.sweep_charts import heights, is_bounded
 from saserver.results import Result
 from saserver.syntax.tree import touches
 from saserver.workers import report
 
 MOST_VALUES = 200
 BRIEF_SECONDS = 3.0
-_GLANCE_SECONDS = 0.3  # A glance ends then if it has something to draw, and else as a brief check does.
+# A glance ends at the first of these if it has both bounds, at the second if it has anything to draw, and else as a
+# brief check does.
+_GLANCE_SECONDS = 0.3, 1.0
 _GLANCE_WORK, _GLANCE_PRECISION = SECOND / 10, 0.1
 
 
@@ -134,10 +137,15 @@ def _checked(model: Model, checked: Property, effort: Effort) -> Outcome:
         if (result := so_far[0]()) != latest:
             report(replace(with_thresholds(latest := result, checked.formula), unit=model.unit))
         due = now + 20 * (time.monotonic() - now)  # A search with many values takes a while to tell.
-        if effort is Effort.GLANCE and now > start + _GLANCE_SECONDS and any(map(heights, result.figures)):
+        if effort is Effort.GLANCE and _will_do(result, now - start):
             raise OutOfTime
 
     context = Context(seconds, listener, budget=budget, cache=CACHE)
     result = check(model, checked, overrides, context=context, on_start=so_far.append)
     is_final = effort is not Effort.GLANCE and (seconds == options.timeout or not result.timed_out)
     return Outcome(with_thresholds(result, checked.formula), is_final)
+
+
+def _will_do(result: Result, seconds: float) -> bool:
+    is_enclosed = all(is_bounded(part) and part.error < math.inf for part in result.figures)
+    return any(map(heights, result.figures)) and seconds > _GLANCE_SECONDS[0 if is_enclosed else 1]

@@ -87,7 +87,7 @@ function abscissa(plot: Plot, { values }: Swept, isLogarithmic: boolean): SVGEle
     return values.map((value) => text(value.text, plot.x(value.place), bottom + 17, "middle"));
   }
   const count = (right - left) / 60;
-  const isLabelled = isLogarithmic ? plot.x.tickFormat(count) : () => true;
+  const isLabelled = (tick: number) => !isLogarithmic || tick.toExponential().startsWith("1e");
   const isWhole = values.every(({ place }) => Number.isInteger(place));
   return plot.abscissa("", plot.x.ticks(count).filter((tick) => isLabelled(tick) && (!isWhole || Number.isInteger(tick))));
 }
@@ -120,12 +120,12 @@ function thresholds(plot: Plot, points: Point[], at: (point: Point) => number): 
   });
 }
 
-/** Dotted lines that lead the eye from point to point, and break off where there is no finite figure. */
+/** Dotted lines that lead the eye from point to point, and break off where there is no finite figure, or just one bound. */
 function guides(plot: Plot, points: Point[], at: (point: Point) => number): SVGElement[] {
   return [0, -1].flatMap((side) =>
     points.slice(1).flatMap((point, index) => {
       const pair = [points[index]!, point];
-      const heights = pair.map(({ heights }) => heights.at(side) ?? FAR);
+      const heights = pair.map(({ heights, bounds }) => (heights.length < 2 && bounds?.[1] === FAR ? FAR : (heights.at(side) ?? FAR)));
       const isNeeded = side === 0 || pair.some(({ heights }) => heights.length > 1);
       return isNeeded && heights.every((height) => Math.abs(height) < FAR) ? [plot.line(pair.map(at), heights, "guide")] : [];
     }),

@@ -9,7 +9,7 @@ from saserver.workers import report
 
 FORECAST_SECONDS = 2.0
 PRELOAD = ("saserver.checking", __name__)
-# Importing Numba for the simulator would take most of the second in which a first picture is due.
+# Importing Numba or SciPy's distributions would take most of the second in which a first picture is due.
 PANEL_PRELOAD = ("saserver.checking", "saserver.engines.simulation.loading", "saserver.lsp.views.jobs.basic")
 
 

@@ -39,6 +39,7 @@ class Table(Protocol[T]):
 
 def record(cls: S) -> S:
     """Gives a structure its annotated fields. Each is a number, or the address of a record or a table."""
+    assert cls.__name__ not in _RECORDS, "Compiled code tells records apart by their names."
     _RECORDS[cls.__name__] = cls
     cls._fields_ = [(name, _field_type(kind)) for name, kind in cls.__annotations__.items()]
     return cls

@@ -1,6 +1,6 @@
-"""Where the time of a run goes: how long each probe's cell has each value, and how often each edge is taken.
+"""Where the time of a run goes: how long each gauge's cell has each value, and how often each edge is taken.
 
-A probe is a holder, so a step costs nothing for the cells that it leaves alone. The run goes one step at a time, since
+A gauge is a holder, so a step costs nothing for the cells that it leaves alone. The run goes one step at a time, since
 neither a skipped cycle nor a replay would bring news.
 """
 
@@ -30,7 +30,7 @@ class Series(Structure):
 
 
 @record
-class Probe(Structure):
+class Gauge(Structure):
     series: int
     cell: int
     location: int  # the cell of its slot's location, or NONE
@@ -43,7 +43,7 @@ class Probe(Structure):
 @record
 class Tallies(Structure):
     series: Table[Series]
-    probes: Table[Probe]
+    gauges: Table[Gauge]
     probe_count: int
     counters: Table[Term]  # rows of `taken`, each with its column for a factor
     counter_count: int
@@ -76,36 +76,36 @@ def _add(t: Tallies, column: int, amount: float) -> None:
 
 
 @kernel
-def _read(m: Machine, t: Tallies, probe: Probe) -> None:
-    value = m.values[probe.cell]
-    probe.value = as_double((value,)) if t.series[probe.series].is_real else 1.0 * value
-    if probe.location != NONE and m.values[probe.location] == probe.vacant:
-        probe.value = math.nan
-    probe.now, probe.rest = m.run.now, m.run.rest
+def _read(m: Machine, t: Tallies, gauge: Gauge) -> None:
+    value = m.values[gauge.cell]
+    gauge.value = as_double((value,)) if t.series[gauge.series].is_real else 1.0 * value
+    if gauge.location != NONE and m.values[gauge.location] == gauge.vacant:
+        gauge.value = math.nan
+    gauge.now, gauge.rest = m.run.now, m.run.rest
     m.work += 1
 
 
 @kernel
-def _end_stay(m: Machine, t: Tallies, probe: Probe) -> None:
-    time, value, series = (m.run.now - probe.now) + (m.run.rest - probe.rest), probe.value, t.series[probe.series]
+def _end_stay(m: Machine, t: Tallies, gauge: Gauge) -> None:
+    time, value, series = (m.run.now - gauge.now) + (m.run.rest - gauge.rest), gauge.value, t.series[gauge.series]
     if time > 0 and value == value:
         if series.mean != NONE:
             _add(t, series.mean, value * time)
         t.asked = (np.floor(value / series.width) + 0.5) * series.width if series.width else value
-        key = mix(mix(0, probe.series), mix(as_bits((t.asked,)), 1))
-        _add(t, remembered(m, layout.COLUMN, key, probe.series), time)
+        key = mix(mix(0, gauge.series), mix(as_bits((t.asked,)), 1))
+        _add(t, remembered(m, layout.COLUMN, key, gauge.series), time)
 
 
 @kernel
 def _read_all(m: Machine, t: Tallies) -> None:
     for row in upto(t.probe_count):
-        _read(m, t, t.probes[row])
+        _read(m, t, t.gauges[row])
 
 
 @kernel
 def _hand_in(m: Machine, t: Tallies, side: int, time: float) -> None:
     for row in upto(t.probe_count):
-        _end_stay(m, t, t.probes[row])
+        _end_stay(m, t, t.gauges[row])
     for row in upto(t.counter_count):
         counter = t.counters[row]
         t.totals[counter.factor * SIDES + side] += m.taken[counter.cell]
@@ -132,8 +132,8 @@ def _step(m: Machine, t: Tallies) -> int:
         m.notices -= 1
         number = m.noticed[m.notices]
         m.holders[number].news = 0
-        _end_stay(m, t, t.probes[number])
-        _read(m, t, t.probes[number])
+        _end_stay(m, t, t.gauges[number])
+        _read(m, t, t.gauges[number])
     t.steps, t.blurred = t.steps + run.steps - steps, t.blurred + int(end == layout.BLURRED)
     return layout.NOT_YET if end >= layout.BLURRED or (end == CUT_OFF and run.steps < m.most_steps) else end
 

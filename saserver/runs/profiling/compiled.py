@@ -19,7 +19,7 @@ from saserver.native import layout
 from saserver.native.circuit import Gate, of_cell
 from saserver.native.delays import as_float
 from saserver.native.host import Host
-from saserver.native.kernels.tallies import SIDES, Probe, Series, Tallies
+from saserver.native.kernels.tallies import SIDES, Gauge, Series, Tallies
 from saserver.native.layout import NONE, Term
 from saserver.native.stocks import pointer
 from saserver.numerics.arrays import Floats
@@ -113,36 +113,36 @@ class Tallier(Host):
         self._answers += 1
         self._monitor.tick(self.fraction, work=0)
 
-    def _probes(self) -> Iterator[Probe]:
+    def _gauges(self) -> Iterator[Gauge]:
         flat, automata = self.flat, self.system.network.automata
 
-        def probe(series: int, cell: int, slot: int | None = None) -> Probe:
+        def gauge(series: int, cell: int, slot: int | None = None) -> Gauge:
             place = (NONE, NONE) if slot is None else (flat.cells.locations + slot, automata[slot].initial)
-            return Probe(series, cell, *place)
+            return Gauge(series, cell, *place)
 
         for series, owner in enumerate(self._owners):
             if pool := self._catalogue.pools.get(owner):
-                yield from (probe(series, flat.cells.locations + it.automaton, it.automaton) for it in pool.slots)
+                yield from (gauge(series, flat.cells.locations + it.automaton, it.automaton) for it in pool.slots)
             else:
-                yield probe(series, flat.cells.locations + owner)
+                yield gauge(series, flat.cells.locations + owner)
         for series, quantity in enumerate(self._catalogue.quantities, len(self._owners)):
             if quantity.copies:
-                yield from (probe(series, variable, slot) for slot, variable in quantity.copies)
+                yield from (gauge(series, variable, slot) for slot, variable in quantity.copies)
             elif isinstance(quantity.expression, Read):
-                yield probe(series, quantity.expression.variable)
+                yield gauge(series, quantity.expression.variable)
             else:
                 count = flat.translator.whole(quantity.expression, 0, int(quantity.high))
-                yield probe(series, flat.circuit.cell(count))
+                yield gauge(series, flat.circuit.cell(count))
 
     def add_gates(self) -> None:
-        """A probe reads its gate, since steps do not write a location's flag that only gates read."""
-        circuit, self._placed = self.flat.circuit, list(self._probes())
-        for number, probe in enumerate(self._placed):
+        """A gauge reads its gate, since steps do not write a location's flag that only gates read."""
+        circuit, self._placed = self.flat.circuit, list(self._gauges())
+        for number, gauge in enumerate(self._placed):
             gates = {
                 cell: circuit.add(Gate(layout.WATCHED, of_cell(cell).terms, 0, 0, number), *circuit.ranges[cell])
-                for cell in sorted({probe.cell, probe.location} - {NONE})
+                for cell in sorted({gauge.cell, gauge.location} - {NONE})
             }
-            probe.cell = gates[probe.cell]
+            gauge.cell = gates[gauge.cell]
 
     def _tallies(self) -> Tallies:
         catalogue, column = self._catalogue, self.columns.of
@@ -154,7 +154,7 @@ class Tallier(Host):
         self._room = {"amounts": np.zeros(MOST_COLUMNS), "totals": self._totals}  # an address keeps nothing alive
         self._room |= {name: np.zeros(MOST_COLUMNS + 1, np.int64) for name in ("touched", "is_touched")}
         tables: dict[str, Any] = {name: pointer(array) for name, array in self._room.items()}
-        tables |= {"series": _table(Series, series), "probes": _table(Probe, self._placed)}
+        tables |= {"series": _table(Series, series), "gauges": _table(Gauge, self._placed)}
         tables |= {"counters": _table(Term, counters)}
         return Tallies(**tables, probe_count=len(self._placed), counter_count=len(counters))
 

@@ -51,6 +51,8 @@ class Scale(NamedTuple):
         width = upper - lower if upper < math.inf else 2 * (value - lower)
         if not value or width == math.inf:
             return (_nearest(value, 1),)
+        if lower < 0 < upper:
+            return (round(value, -_decade(width)),)
         known = _decade(value) - _decade(width) + 1 if width else math.inf
         least = 1 + nines + (self == PERCENT and value >= 95)
         return (_nearest(value, int(max(least, min(known, _DIGITS + nines)))),)

@@ -30,7 +30,8 @@ _SIDES = ("✓", "✗")
 def sheets(profile: Profile, model: Model, is_draft: bool = False) -> dict[str, Sheet]:
     """The model has only the property that was profiled, if any."""
     passing, failing = profile.passing, profile.failing
-    choices = {"all": [profile], "passing": [passing], "failing": [failing], "compared": [passing, failing]}
+    choices: dict[str, list[Stretch | None]] = {"all": [profile], "passing": [passing], "failing": [failing]}
+    choices["compared"] = [passing, failing]
     causes = _causes(model) if passing and failing else set()
     return {
         runs: _Reader(profile, model, list(filter(None, sides)), causes, is_draft).sheet(runs)

@@ -170,7 +170,7 @@ async def test_one_piece_of_work_feeds_both_and_either_cancels_it(editor):
         await until(lambda: drafts)
         assert len(await hints(file)) == len(drafts[-1]["readings"])
         await file.click("way", "Cancel")
-        assert (await answer)["readings"]
+        assert (await answer)["notes"][0].startswith("Cancelled.")
     assert await file.titles("way") == ["Profile: until prompt (unfinished)", "Hide"]
     async with file.drawing("profile", property="prompt"):
         await file.lens("way", "Profiling")
@@ -211,6 +211,7 @@ async def test_a_variable_of_a_pool_is_left_out_of_runs_without_an_instance(edit
     for runs, names in ("failing", ["count(Tow)", "Tow.far"]), ("compared", ["count(Tow)"]):
         sheet = await file.picture("profile", property="prompt", runs=runs)
         assert [each["name"] for each in sheet["histograms"]] == names
+        assert [bar["share"] for bar in sheet["histograms"][0]["series"][-1]] == pytest.approx([0.25, 0.75])
 
 
 async def test_without_a_panel_the_editor_asks_what_to_profile(editor):

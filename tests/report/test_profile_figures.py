@@ -37,6 +37,7 @@ def test_a_share_has_the_digits_that_its_bounds_justify(figures, label):
 def test_figures_without_an_end_or_below_zero():
     assert PLAIN.label([Figure(33.1, math.inf, 33.333)]) == "≈ 33.3"
     assert PLAIN.label([Figure(-math.inf, math.inf, -2.6)]) == "≈ -3"
+    assert PLAIN.label([Figure(-0.02, 0.02, -0.0003)]) == "≈ 0"
     assert PLAIN.label([Figure(-3, -1)]) == "-3 to -1"
     assert PLAIN.bounds(Figure(0.5, math.inf)) == "[0.5, ∞]"
 

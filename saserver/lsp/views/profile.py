@@ -119,7 +119,7 @@ class _Profiles:
         """The hints follow the choice. To cancel the request is to cancel the work."""
         server, runs = self._server, getattr(params, "runs", "all")
         profiler = self._chosen(params.uri, getattr(params, "property", None), runs, getattr(params, "hints", False))
-        document, revision, drawing = profiler.document, profiler.document.revision, {}
+        document, revision, drawing = profiler.document, profiler.document.revision, dict[str, str]()
         choice = profiler.property, profiler.runs
 
         def is_current() -> bool:

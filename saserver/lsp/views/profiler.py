@@ -43,7 +43,7 @@ class Profiler:
         self._subject: Model | None = None
         self._work: Work | None = None  # It outlasts an edit, since that may be undone.
         self._revision = 0
-        self._pause = Delay(PAUSE_SECONDS, lambda: self.has_hints and self.start())
+        self._pause = Delay(PAUSE_SECONDS, lambda: self.start() if self.has_hints else None)
 
     def choose(self, name: str | None, runs: str) -> None:
         self.property, self.runs = name, runs
@@ -67,7 +67,7 @@ class Profiler:
 
         def from_thread(callback: Callable[[], None]) -> None:
             if not loop.is_closed():
-                loop.call_soon_threadsafe(lambda: work.job and callback())
+                loop.call_soon_threadsafe(lambda: callback() if work.job else None)
 
         def take(progress: object) -> None:
             if isinstance(progress, dict):
@@ -139,8 +139,11 @@ class Profiler:
         self.is_running, self.is_complete = bool(work and work.job), bool(work and work.is_complete)
         self.sheet, self.obstacle = None, None if subject else self._cause()
         if work and subject and work.sheets:
-            sheet = work.sheets.get(self.runs, work.sheets["all"]).moved(moves(work.subject.network, subject.network))
-            self.sheet = replace(sheet, notes=tuple(map(_for_editor, filter(None, (work.fault, *sheet.notes)))))
+            sheet = work.sheets.get(self.runs, work.sheets["all"])
+            if work.subject.network is not subject.network:
+                sheet = sheet.moved(moves(work.subject.network, subject.network))
+            end = None if work.job or work.is_complete else work.fault or "Cancelled. This is what was found so far."
+            self.sheet = replace(sheet, notes=tuple(map(_for_editor, filter(None, (end, *sheet.notes)))))
         elif work and work.fault:
             self.obstacle = _for_editor(work.fault)
         self._on_change()

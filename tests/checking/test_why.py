@@ -1,6 +1,7 @@
 """`plan` names the method that `check` uses, and its edits do what they say."""
 
 import json
+from contextlib import suppress
 
 import pytest
 
@@ -168,3 +169,33 @@ def test_the_constants_that_size_a_model_are_blamed_for_its_states():
     plan = saserver.plan(saserver.loads(text), "S=? [n = 0]", timeout=0.5)
     assert "states are too many" in plan.methods[0].obstacle
     assert [(each.kind, each.name) for each in plan.methods[0].culprits] == [("constant", "most")]
+
+
+def test_an_uneven_constant_is_blamed_and_rounded_where_it_is_declared():
+    text = """
+    const period = 1.013
+    var n: 0..3 = 0
+    automaton Source { clock gap ~ deterministic(period)
+      initial location open { set gap; on gap -> open do n := min(n + 1, 3) } }
+    automaton Server[i: 1..2] { clock work ~ uniform(1.49, 2.53)
+      initial location idle { when n > 0 -> busy do n := n - 1 }
+      location busy { set work; on work -> idle } }
+    property p: P=? [F<=12 n = 2] under uniform with timeout = 30
+    """
+    drafts = []
+
+    def read(text):
+        return (model := loading.Source(text).model), model.properties[0]
+
+    def until_rounded(draft):
+        drafts.append(draft)
+        if len(draft.fixes) > 1:
+            raise InterruptedError
+
+    with suppress(InterruptedError):
+        why.with_edits(why.plan(*read(text)), loading.Source(text).analysis, read, on_draft=until_rounded)
+    plan = drafts[-1]
+    assert "the uneven times of `Source.gap` and `Server.work`" in plan_text.summary(plan)
+    lattice = next(each for each in plan.methods if each.name == "lattice")
+    assert [(each.name, each.span.line) for each in lattice.culprits if each.kind == "constant"] == [("period", 2)]
+    assert [(each.span.line, each.text) for each in plan.fixes[0].edits] == [(2, "1"), (6, "1.5"), (6, "2.5")]

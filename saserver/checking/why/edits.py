@@ -111,7 +111,7 @@ def _rounding(blocked: list[MethodPlan], analysis: Analysis) -> Fix | None:
         symbol = analysis.symbols.uses.get(node.span)
         span = symbol.statement.children[-1].span if symbol and symbol.kind == "constant" else node.span
         edits[span] = Edit(span, new)
-    return Fix(f"Round {' and '.join(dict.fromkeys(changes))}", tuple(edits.values())) if edits else None
+    return Fix(f"Round {', '.join(dict.fromkeys(changes))}", tuple(edits.values())) if edits else None
 
 
 def _fits(analysis: Analysis, clocks: list[laws.Declared], listener: Listener) -> Iterator[list[Fix | None]]:

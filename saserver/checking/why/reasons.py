@@ -1,7 +1,7 @@
 """The one reason that best tells why a query gets its method."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import Enum
 
 from saserver.checking.planner import EXACT
@@ -34,15 +34,17 @@ _CONDITIONS = {
 }
 _SURVIVING = (Cause.SURVIVING_CLOCK, Cause.SURVIVING_CLOCKS)
 _BARRIERS = (Cause.REAL, Cause.VARYING_SPEED, Cause.PAUSED_AT_ZERO, Cause.TOO_MANY_STATES, Cause.TOO_LARGE)
+# These say more than that clocks run together.
+_PLAIN = (Cause.NEVER_EMPTY, Cause.SEVERAL_CLASSES, Cause.UNSETTLED_CHOICE, Cause.MANY_JUMPS, Cause.ENDLESS_TAIL)
 
 
 class Reason(Enum):
-    ITEMS = "{surviving}, which no guaranteed method allows for this question about `each`"
+    ITEMS = "{surviving}, and no guaranteed method then answers this question about `each`"
     TOGETHER = "the clocks {clocks} have memory and run together, and no guaranteed method could follow them"
     COPIES = "{count} clocks with memory run together, among the copies of {clocks}, and that is too many"
     WIDE = "the distribution of {clocks} is too wide for the fine grid of times that the other delays need"
     UNFOLLOWED = "{surviving}, and no guaranteed method could follow that"
-    UNEVEN = "too fine a grid of times is needed for {constants}"
+    UNEVEN = "the uneven times of {clocks} need too fine a grid"
 
 
 def main_reason(methods: Sequence[MethodPlan]) -> str | None:
@@ -64,17 +66,22 @@ def _why_simulated(methods: Sequence[MethodPlan], causes: list[Obstacle]) -> Obs
         return first
     stops = [each.cause for each in methods if each.cause and each.state == "gave up" and each.name != EXACT.name]
     if advice := next((it for stop in stops for it in chain_of(stop) if it.cause in UNEVEN), None):
-        return obstacle(Reason.UNEVEN, constants=advice.details["constants"])
+        owners = _without_copies(re.findall(r"`(.*?)`", str(advice)))
+        return obstacle(Reason.UNEVEN, *owners) if owners else advice
     if first.cause not in _SURVIVING:
         return stops[-1] if stops else causes[-2]
     if any(each.cause is Cause.AGED_ITEMS for each in causes):
         return obstacle(Reason.ITEMS, surviving=first)
-    if stops and stops[-1].cause in (Cause.NEVER_EMPTY, Cause.SEVERAL_CLASSES, Cause.UNSETTLED_CHOICE):
+    if stops and stops[-1].cause in _PLAIN:
         return stops[-1]
     together = max((each.clocks for each in (*stops[::-1], *causes)), key=len)
     if len(together) <= 2 and stops and stops[-1].cause is Cause.WIDE_LAW:
         return obstacle(Reason.WIDE, *stops[-1].clocks)
-    declared = dict.fromkeys(re.sub(r"\[.*?\]", "", name) for name in together)
+    declared = _without_copies(together)
     if len(together) > max(len(declared), 3):
         return obstacle(Reason.COPIES, *declared, count=len(together))
     return obstacle(Reason.TOGETHER, *together) if len(together) > 1 else obstacle(Reason.UNFOLLOWED, surviving=first)
+
+
+def _without_copies(clocks: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(re.sub(r"\[.*?\]", "", name) for name in clocks))

@@ -94,11 +94,18 @@ export class Engine implements View {
     const parts = [
       paragraph(shortfall),
       paragraph(note, "note"),
+      plan.fixes.length > 0 && this.pointer(plan.fixes.length),
       ...queries.map((query) => this.section(query, queries.length > 1)),
       !plan.guaranteed && plan.stage !== "methods" && this.edits(plan),
       terms.length > 0 && html("footer", { class: "note" }, ...terms.map((term) => paragraph(term))),
     ];
     this.details.replaceChildren(html("div", {}, ...parts));
+  }
+
+  /** A long list of methods can push the edits out of sight. */
+  private pointer(count: number): HTMLElement {
+    const words = count > 1 ? `${count} edits below lead` : "An edit below leads";
+    return html("p", {}, anchor(`${words} to a guarantee.`, () => this.details.querySelector("button")!.focus()));
   }
 
   private section(query: Query, isOneOfSeveral: boolean): HTMLElement {
@@ -118,11 +125,10 @@ export class Engine implements View {
     const { state, obstacle, shortfall, culprits } = group[0]!;
     const [mark, words] = STATES[state];
     const text = state === "not needed" ? null : (obstacle ?? shortfall);
-    const names = group.flatMap(({ name, engine }, index) => [
-      index ? " · " : "",
-      engine !== group[index - 1]?.engine && html("b", {}, engine === name ? engine : `${engine}: `),
-      engine !== name && name,
-    ]);
+    const names = group.flatMap(({ name, engine }, index) => {
+      const heading = engine !== group[index - 1]?.engine && html("b", {}, engine === name ? engine : `${engine}: `);
+      return [index > 0 && "\u00a0· ", heading, !(heading && engine === name) && name];
+    });
     // Copies share a declaration, which needs only one link.
     const isNamed = (culprit: Culprit) => culprits.some((it) => samePlace(it, culprit) && text?.includes(`\`${it.name}\``));
     const others = culprits.filter((each, index) => !isNamed(each) && culprits.findIndex((it) => samePlace(it, each)) === index);
@@ -182,13 +188,11 @@ export class Engine implements View {
   }
 
   private link(name: Node | string, culprit: Culprit): HTMLElement {
-    const made = html("a", { role: "link", tabindex: 0, title: `The ${culprit.kind} on line ${culprit.line}` }, name);
+    const made = anchor(name, () => this.pane.reveal(culprit), `The ${culprit.kind} on line ${culprit.line}`);
     const highlight = (spans: Span[]) => () => tell({ type: "highlight", spans: this.pane.vouchFor(spans) ?? [] });
     for (const event of ["focus", "mouseenter"]) made.addEventListener(event, highlight([culprit]));
     made.addEventListener("blur", highlight([]));
     made.addEventListener("mouseleave", () => document.activeElement !== made && highlight([])());
-    made.addEventListener("click", () => this.pane.reveal(culprit));
-    made.addEventListener("keydown", ({ key }) => key === "Enter" && this.pane.reveal(culprit));
     return made;
   }
 
@@ -202,6 +206,17 @@ export class Engine implements View {
     change();
     if (place !== undefined) (twins()[place] ?? this.summary).focus({ preventScroll: true });
   }
+}
+
+function anchor(content: Node | string, follow: () => void, title?: string): HTMLElement {
+  const made = html("a", { role: "link", tabindex: 0, title }, content);
+  made.addEventListener("click", follow);
+  made.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter") return;
+    event.preventDefault(); // or the key would also press a button that gets the focus
+    follow();
+  });
+  return made;
 }
 
 function blamed({ methods }: Query): Culprit[] {

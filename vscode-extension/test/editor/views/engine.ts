@@ -50,7 +50,11 @@ export function tests(editor: Workbench): void {
     };
     await tabTo("a");
     await until(async () => `${await editor.markedLines()}` === "8");
-    await tabTo("button");
+    await press("Tab");
+    await shown("a:focus", "An edit below").waitFor();
+    await press("Enter");
+    await shown("button:focus", "Apply").waitFor();
+    assert.equal(await editor.line("work ~ uniform(1, 2)").count(), 1);
     await until(async () => !(await editor.markedLines()).length);
     await press("Enter");
     await editor.line("work ~ exponential(mean = 1.5) speed n").waitFor();

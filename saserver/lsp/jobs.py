@@ -10,7 +10,12 @@ from saserver.workers import report
 FORECAST_SECONDS = 2.0
 PRELOAD = ("saserver.checking", __name__)
 # Importing Numba or SciPy's distributions would take most of the second in which a first picture is due.
-PANEL_PRELOAD = ("saserver.checking", "saserver.engines.simulation.loading", "saserver.lsp.views.jobs.basic")
+PANEL_PRELOAD = (
+    "saserver.checking",
+    "saserver.engines.simulation.loading",
+    "saserver.lsp.views.jobs.basic",
+    "saserver.lsp.views.jobs.sweep",
+)
 
 
 def check(subject: Subject, options: dict[str, object]) -> Result:

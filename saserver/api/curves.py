@@ -48,5 +48,5 @@ def curve(
     """
     checkable, checked = selected(source := source_of(model), name_or_formula, under)
     found = latency(checkable, checked, overrides(source, options), until=until)
-    figures = {"percentiles": found.percentiles, "never": found.never, "late": found.late}
-    return Curve(**vars(plot.thinned(found.curve)) | figures, _property=checked)
+    band = vars(plot.thinned(found.curve))
+    return Curve(**band, percentiles=found.percentiles, never=found.never, late=found.late, _property=checked)

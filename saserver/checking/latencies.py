@@ -23,7 +23,7 @@ from saserver.engines import simulation
 from saserver.engines.base import Request, Tolerance
 from saserver.model.evaluation import placed
 from saserver.model.latencies import bound_of, is_latency, path_of
-from saserver.model.measures import Measure, Quantile, Window
+from saserver.model.measures import Measure, Quantile, Until, Window
 from saserver.model.properties import Model, Property
 from saserver.monitor import SECOND, Listener, Monitor, OutOfTime, ignore, watched_by
 from saserver.numerics.rounding import round_down, round_up
@@ -165,9 +165,13 @@ class _Items:
             first = None
         if first:
             self._offer(first)
+        if isinstance(measure := self._query.measure, Until) and self._end and self._end == measure.window.high:
+            # Only under the bound itself can the simulator judge an item that ends at that very time.
+            return self._studied(self._grid(np.zeros(0)), measure.window)
+        if first:
             return self._studied(np.append(first.times, math.inf), Window())
         if not (self._end or bound_of(self._property)):
-            raise error("unsupported", "Items take too long to show where the plot ends. Say where, with --until.")
+            raise error("unsupported", "Short runs do not show where the plot should end. Say where, with --until.")
         return self._studied(self._grid(np.zeros(0)), Window(high=self._end or self._round_end(0)))
 
     def _studied(self, times: NDArray[np.float64], window: Window) -> Latency:
@@ -201,11 +205,12 @@ class _Items:
 
         The share rises with time, so each lower bound holds later too, and each upper bound earlier.
         """
-        lower = np.maximum.accumulate(np.append(found.lower, ever[0]))
+        measure = self._query.measure
+        is_strict = isinstance(measure, Until) and measure.window.high_open  # Then nothing is done before the time 0.
+        lower = np.maximum.accumulate(np.append(found.lower * ((found.times > 0) | (not is_strict)), ever[0]))
         upper = np.minimum.accumulate(np.append(found.upper, ever[1])[::-1])[::-1]
         lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)  # Confidence intervals may cross.
         found = replace(found, lower=lower[:-1], upper=upper[:-1], unit=self._model.unit)
-        measure = self._query.measure
         own = [float(measure.level)] if isinstance(measure, Quantile) and 0 < measure.level < 1 else []
         percentiles = tuple(_percentile(found, level, upper[-1]) for level in sorted({*LEVELS, *own}))
         late = None

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from saserver.checking.plain import plain
+from saserver.checking import nested
 from saserver.diagnostics import Span, error
 from saserver.model import units
 from saserver.model.latencies import HOW_TO_ASK, bound_of, is_latency, path_of
@@ -50,7 +50,10 @@ def late_item(
     """The slowest item of a run, which goes on until one has missed the property's bound. Raises ModelError."""
     if not is_latency(checked):
         raise error("unsupported", f"`{checked.name}` has no latency. {HOW_TO_ASK}", checked.span)
-    query, bound = plain(model, checked, "traced", None, listener, True).queries[0], bound_of(checked)
+    query, bound = checked.queries[0], bound_of(checked)
+    if nested.is_nested(query.measure):
+        message = "A run cannot tell when an item meets a nested claim. Write out the states that you mean."
+        raise error("unsupported", message, checked.span)
     judge = Judge.of(model, Demand(replace(query, measure=path_of(query.measure))), checked.adversary)
     monitor = Monitor(listener=listener)
     monitor.begin("looking for a late item")

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 
 import saserver
 from saserver.checking.latencies import latency
@@ -17,6 +18,11 @@ automaton Job pool 1 {
   location there { -> exit }
 }
 property at_once: P=? [each Job: F<=0 there]
+"""
+THIRDS = """
+clock c ~ deterministic(1/3)
+initial location a { set c; on c -> b }
+location b { on rate(1): back -> a }
 """
 
 
@@ -53,3 +59,17 @@ def test_a_sampled_latency_and_each_of_its_drafts_contain_the_closed_form(monkey
 def test_a_goal_that_no_item_reaches_needs_no_curve():
     curve = saserver.curve(saserver.loads(LINK), "P=? [each Job: F<=3 false]")
     assert (curve.never, curve.late, curve.timed_out, curve.upper.max()) == ((1, 1), (1, 1), False, 0)
+
+
+def test_an_event_that_is_too_slow_for_any_run_is_named():
+    model = saserver.loads(LINK + "automaton Disk { initial location up { on rate(1e-9): fail -> stay } }")
+    with pytest.raises(saserver.ModelError, match="some delay takes about 1e"):
+        saserver.curve(model, "P=? [each Job: F<=3 there | @fail]", engine="simulation")
+
+
+@pytest.mark.parametrize(("relation", "share"), [("<=", 1), ("<", 0)])
+def test_a_sampled_curve_that_ends_at_the_bound_judges_items_that_end_just_then(relation, share):
+    model = saserver.loads(THIRDS)
+    formula = f"P=? [each @back: F{relation}1/3 b]"
+    curve = saserver.curve(model, formula, until="1/3", engine="simulation", precision=0.1)
+    assert curve.lower[-1] <= share <= curve.upper[-1] < curve.lower[-1] + 0.2

@@ -54,7 +54,7 @@ def samples(task: Task, count: int, options: Options, monitor: Monitor) -> "Floa
 
 
 def glimpse(task: Task, grid: "Callable[[Floats], Floats]", options: Options, monitor: Monitor) -> Curve | None:
-    """A rough curve of a path's probability, from a few short runs. None if items do not end. Raises ModelError.
+    """A rough curve of a path's probability, from a few short runs. None if they will not do. Raises ModelError.
 
     `grid` gives the curve's times from those at which the runs or the items passed.
     """

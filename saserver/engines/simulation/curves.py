@@ -14,6 +14,7 @@ from saserver.engines.base import Estimate, Request, Tolerance
 from saserver.engines.simulation.each import ShareStudy
 from saserver.engines.simulation.faults import ChoiceIsOpen
 from saserver.engines.simulation.intervals import clopper_pearson
+from saserver.engines.simulation.jobs import Experiment
 from saserver.engines.simulation.looks import Interval
 from saserver.engines.simulation.measures import reduced
 from saserver.engines.simulation.probabilities import passed_by
@@ -33,7 +34,7 @@ Grid = Callable[[Floats], Floats]
 
 _STEPS = 2**19  # that a glimpse may take, unless its runs must be longer
 _FEWEST_RUNS, _MOST_RUNS = 64, 4096
-_ITEMS = 50_000
+_ITEMS, _LONGEST_STRETCH = 50_000, 2**17
 _SLOW_DELAYS = 4  # A stretch is about so many times as long as the slowest delay.
 
 
@@ -80,8 +81,10 @@ class _Glimpse(ShareStudy):
     """Its runs pass the tests within one length, but are not compared with longer ones, nor with scouts."""
 
     def curve(self, grid: Grid) -> Curve | None:
+        growth = 1.0
         while True:
-            tally = self._sampler.sample(replace(self._experiment, summarise=_as_they_are), RUNS)  # type: ignore[arg-type]
+            raw = Experiment(self._experiment.subject, _as_they_are, self._experiment.settings)
+            tally = self._sampler.sample(raw, RUNS, growth=growth)
             if tally.undecided:
                 return None
             found = self._summary(tally.detail)
@@ -92,7 +95,9 @@ class _Glimpse(ShareStudy):
             wanted = max(min(_ITEMS, _STEPS / max(steps, 1)) / 2 / RUNS, _SLOW_DELAYS * slowest)
             if 2 * self._length >= wanted and not self._doubt(found):
                 break
-            self._lengthen(max(wanted / self._length, 2), found)
+            if (growth := max(wanted / self._length, 2)) * self._length > _LONGEST_STRETCH:
+                return None
+            self._lengthen(growth, found)
         values = np.concatenate([runs.values[:, :2] for runs in tally.detail])
         self._lay_grid(np.append(times := grid(values[values < math.inf]), math.inf))
         self._settled, self._slowest = self._length, slowest or self._length

@@ -92,7 +92,9 @@ class ItemStudy(Study):
         return np.concatenate(tally.detail)[:count]
 
     def _lengthen(self, factor: float, found: Stretches) -> None:
-        super()._lengthen(math.ceil(self._length * factor) / self._length, found)
+        # Each item's value takes memory, and a run that has not settled is cut off before more than these have come.
+        most = jobs.MOST_STEPS if self._settled == math.inf else math.inf
+        super()._lengthen(min(math.ceil(self._length * factor), most) / self._length, found)
         self._set(length=round(self._length))
 
     def _most_steps(self, length: float) -> int:

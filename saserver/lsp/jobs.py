@@ -14,7 +14,9 @@ PANEL_PRELOAD = (
     "saserver.checking",
     "saserver.engines.simulation.loading",
     "saserver.lsp.views.jobs.basic",
+    "saserver.lsp.views.jobs.fit",
     "saserver.lsp.views.jobs.sweep",
+    "scipy.stats",
 )
 
 

@@ -19,24 +19,18 @@ export class Chart implements View {
   private isDraft = false;
   private isLogarithmic = false;
   private isTail = false;
-  readonly element = html(
-    "div",
-    { class: "view" },
-    html(
-      "div",
-      { class: "toolbar" },
-      checkbox("Logarithmic", (checked) => {
-        this.isLogarithmic = checked;
-        this.draw();
-      }),
-      checkbox("Tail (1 − p)", (checked) => {
-        this.isTail = checked;
-        this.draw();
-      }),
-      html("label", {}, "Until", this.until),
-    ),
-    this.pane.element,
-  );
+  readonly controls = [
+    checkbox("Logarithmic", (checked) => {
+      this.isLogarithmic = checked;
+      this.draw();
+    }),
+    checkbox("Tail (1 − p)", (checked) => {
+      this.isTail = checked;
+      this.draw();
+    }),
+    html("label", {}, "Until", this.until),
+  ];
+  readonly element = html("div", { class: "view" }, this.pane.element);
 
   get picture(): SVGSVGElement | undefined {
     return this.pane.vouchFor(this.reader.picture);

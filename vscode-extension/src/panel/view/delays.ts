@@ -44,8 +44,8 @@ export class Delays implements View {
     this.clock = this.clocks.value;
     this.refresh();
   });
-  private readonly summary = html("span", { class: "note" });
-  private readonly toolbar = html("div", { class: "toolbar" }, html("label", {}, "Clock", this.clocks), this.summary);
+  private readonly summary = html("p", { class: "note" });
+  private readonly chooser = html("label", {}, "Clock", this.clocks);
   private readonly warnings = html("div");
   private readonly frame = html("div", { class: "chart" });
   private readonly table = html("table", { role: "radiogroup", "aria-label": "Fits, the closest first" });
@@ -53,10 +53,11 @@ export class Delays implements View {
   private readonly choice = html("div", { role: "status" });
   private readonly footer = html("footer", {}, this.choice, button("Put in the model", () => this.use()));
   private readonly pane = new Pane(
-    this.toolbar,
+    this.summary,
     html("div", { class: "scroller" }, this.warnings, this.frame, html("div", { class: "fits" }, this.table), this.notes),
     this.footer,
   );
+  readonly controls = [this.chooser];
   readonly element = html("div", { class: "view delays" }, this.pane.element);
   private clock?: string;
   private measured?: Measured;
@@ -82,7 +83,7 @@ export class Delays implements View {
       this.measured = measured;
       this.clocks.replaceChildren(...answer.clocks.map((name) => html("option", {}, name)));
       this.clocks.value = measured?.clock ?? "";
-      this.toolbar.hidden = !answer.clocks.length;
+      this.chooser.hidden = !answer.clocks.length;
       if ("message" in answer) this.pane.say(answer.message);
       this.fill(isDraft);
     });

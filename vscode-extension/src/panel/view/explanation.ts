@@ -19,12 +19,8 @@ export class Explanation implements View {
   private readonly depth = field("auto", () => this.refresh(this.property));
   private readonly delta = field("auto", () => this.refresh(this.property));
   private property?: string;
-  readonly element = html(
-    "div",
-    { class: "view" },
-    html("div", { class: "toolbar" }, this.engine, html("label", {}, "Depth", this.depth), html("label", {}, "δ", this.delta)),
-    this.pane.element,
-  );
+  readonly controls = [this.engine, html("label", {}, "Depth", this.depth), html("label", {}, "δ", this.delta)];
+  readonly element = html("div", { class: "view" }, this.pane.element);
 
   refresh(property: string | undefined): void {
     this.property = property;

@@ -138,6 +138,8 @@ export class Pane {
 
 export interface View {
   readonly element: HTMLElement;
+  /** They stand in the header while the view is shown. */
+  readonly controls?: HTMLElement[];
   /** Whether the choice of a property matters to it. */
   readonly usesProperty: boolean;
   /** Shows the model as it now is, with this property. */

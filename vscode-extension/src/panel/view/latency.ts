@@ -45,12 +45,8 @@ export class Latency implements View {
   private found?: Latencies;
   private isDraft = false;
   private needsItem = true;
-  readonly element = html(
-    "div",
-    { class: "view latency" },
-    html("div", { class: "toolbar" }, html("label", {}, "Until", this.until)),
-    this.pane.element,
-  );
+  readonly controls = [html("label", {}, "Until", this.until)];
+  readonly element = html("div", { class: "view latency" }, this.pane.element);
 
   get picture(): SVGSVGElement | undefined {
     return this.pane.vouchFor(this.reader.picture);

@@ -38,6 +38,7 @@ const isBusy = (view: View) => view.element.matches("[aria-busy], :has([aria-bus
 
 const tabs = NAMES.map((name) => button(name[0]!.toUpperCase() + name.slice(1), () => turnTo(name)));
 const tabList = html("div", { role: "tablist" }, ...tabs);
+const controls = html("div", { class: "controls" });
 const main = html("main", { role: "tabpanel" });
 const property = select("Property", {}, () => {
   choose(property.value);
@@ -76,6 +77,7 @@ function show(name: ViewName): void {
     tabs[index]!.tabIndex = index === place() ? 0 : -1;
     view.element.hidden = index !== place();
   });
+  controls.replaceChildren(...(current().controls ?? []));
   refresh();
 }
 
@@ -145,7 +147,7 @@ main.addEventListener("property", (event) => {
 new MutationObserver(updateControls).observe(main, { subtree: true, childList: true, attributeFilter: ["class", "aria-busy"] });
 onArrowKeys(tabList, place, () => views.length, (to) => tabs[to]!.click());
 document.body.addEventListener("keydown", ({ key }) => key === "Escape" && cancelWork());
-const toolbar = html("div", { class: "toolbar" }, property, html("span"), canceller, csvExporter, svgExporter);
+const toolbar = html("div", { class: "toolbar" }, property, controls, html("span", {}, canceller, csvExporter, svgExporter));
 document.body.append(html("header", {}, tabList, toolbar), main);
 startAfresh();
 tabs[place()]!.focus();

@@ -43,7 +43,8 @@ export class Profile implements View {
   private isPeriodOpen = true; // until the user chooses one, or a profile of it is complete
   private substitution?: { substitute: string; reason: string };
   private source: string | null = null;
-  readonly element = html("div", { class: "view profile" }, html("div", { class: "toolbar" }, this.choice), this.pane.element);
+  readonly controls = [this.choice];
+  readonly element = html("div", { class: "view profile" }, this.pane.element);
 
   constructor() {
     leadToSource(this.variables, (span) => this.pane.reveal(span));

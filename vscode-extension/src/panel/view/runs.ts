@@ -44,19 +44,8 @@ export class Runs implements View {
   private sampled?: Requests["runs"]["answer"];
   private seed = 0;
   places: Span[] = [];
-  readonly element = html(
-    "div",
-    { class: "view runs" },
-    html(
-      "div",
-      { class: "toolbar" },
-      this.kind,
-      button("New run", () => this.restart(1)),
-      this.filterText,
-    ),
-    this.diagram.element,
-    this.pane.element,
-  );
+  readonly controls = [this.kind, button("New run", () => this.restart(1)), this.filterText];
+  readonly element = html("div", { class: "view runs" }, this.diagram.element, this.pane.element);
 
   constructor() {
     this.filterText.addEventListener("input", () => this.timeline.show(this.steps, this.filter, this.timeline.at, this.item));

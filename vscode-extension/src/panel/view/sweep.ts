@@ -32,13 +32,8 @@ export class Sweep implements View {
   private drawn?: Drawing;
   /** The cursor. */
   private at: { value?: string; chart: number } = { chart: 0 };
-  readonly element = html(
-    "div",
-    { class: "view sweep" },
-    html("div", { class: "toolbar" }, this.constants, html("label", {}, "Range", this.range), this.scale, this.progress),
-    this.properties,
-    this.pane.element,
-  );
+  readonly controls = [this.constants, html("label", { class: "range" }, "Range", this.range), this.scale];
+  readonly element = html("div", { class: "view sweep" }, html("div", { class: "included" }, this.properties, this.progress), this.pane.element);
 
   constructor() {
     this.range.title = "As for saserver sweep: 1:10, or 1:0.25:2 (from, step, to), or a list such as 0.5,3";

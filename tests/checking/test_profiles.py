@@ -244,3 +244,50 @@ def test_the_count_of_a_pool_with_one_slot_follows_its_location():
 def test_sampled_figures_agree_with_solved_ones(seed):
     pairs = profile_trials.against_a_solve(seed)
     assert len(pairs) > 10 and all(figure.lower - 1e-9 <= truth <= figure.upper + 1e-9 for figure, truth in pairs)
+
+
+def losing(size):
+    """After a mean time of 1, `n` takes its last value. The ring of `k` makes that hard to prove."""
+    return saserver.loads(f"""var n: 0..2 = 0
+    var k: 0..{size} = 0
+    initial location a {{
+      on rate(1) when n = 0 -> {{ 1/2: a do n := 1; 1/2: a do n := 2 }}
+      on rate(1) when k < {size} -> a do k := mod(k + 1, {size})
+    }}""")
+
+
+def test_a_lost_goal_is_seen_at_once_among_a_hundred_states():
+    found = saserver.profile(losing(100), "P=? [F n = 2]", steps=20_000)
+    assert holds(found.failing.duration, 1, 0.2) and not found.notes
+
+
+def test_runs_that_were_ended_late_give_no_bounds(monkeypatch):
+    monkeypatch.setattr("saserver.runs.profiling.compiled._MOST_SEARCHED", 0)
+    found = saserver.profile(losing(3), "P=? [F n = 2]", steps=40_000)
+    assert holds(found.passing.duration, 1, 0.5) and "no bounds" in found.notes[0]
+    assert all(holds(it.duration, 1, math.inf) for it in (found, found.failing))
+    assert holds(found.failing.variables["n"].shares[0], 1, 1)
+
+
+@pytest.mark.parametrize("formula", ["P=? [F k = 3]", "P=? [G k < 3]"])
+def test_a_property_that_no_run_can_change_is_not_profiled_for_one_step(formula):
+    with pytest.raises(saserver.ModelError, match="settled from the start"):
+        saserver.profile(losing(3), formula, steps=4000)
+
+
+def test_a_value_on_the_border_of_two_bins_is_in_the_upper_one():
+    text = """var level: real = 0
+    initial location a { on rate(1) -> a do level := level >= 2 ? 0 : level + 1/16 }"""
+    spread = saserver.profile(saserver.loads(text), steps=40_000).variables["level"]
+    assert spread.bin_width == 0.1 and len(spread.shares) == 21
+    for start, share in spread.shares.items():
+        assert holds(share, sum(10 * step // 16 == round(10 * start) for step in range(33)) / 33, 0.02)
+
+
+def test_a_first_guess_counts_the_run_that_goes_on_beside_those_that_stop(monkeypatch):
+    monkeypatch.setattr("saserver.runs.profiling.profiles._WORK_FOR_SKETCH", 10**7)
+    text = "initial location s { -> { 3/4: dead; 1/4: a } }\nlocation dead\nlocation a { on rate(1) -> a }"
+    drafts = []
+    profiling.profile(model_of(text), None, None, {"engine": "simulation", "seed": 1}, 4000, on_draft=drafts.append)
+    guess = drafts[0]
+    assert guess.runs > 1 and float(guess.locations["a"]) == pytest.approx(1 / guess.runs)

@@ -18,6 +18,7 @@ from saserver.native.records import Table, as_bits, as_double, finder, inlined, 
 
 SIDES = 3  # Each column has a total for the runs that satisfy, those that do not, and those that are cut off.
 TIME, RUNS = range(2)  # the first columns
+_BORDER = 1e-9  # A value on a border starts its bin, though in floats 0.3 / 0.1 is below 3.
 
 
 @record
@@ -91,7 +92,7 @@ def _end_stay(m: Machine, t: Tallies, gauge: Gauge) -> None:
     if time > 0 and value == value:
         if series.mean != NONE:
             _add(t, series.mean, value * time)
-        t.asked = (np.floor(value / series.width) + 0.5) * series.width if series.width else value
+        t.asked = (np.floor(value / series.width + _BORDER) + 0.5) * series.width if series.width else value
         key = mix(mix(0, gauge.series), mix(as_bits((t.asked,)), 1))
         _add(t, remembered(m, layout.COLUMN, key, gauge.series), time)
 

@@ -26,8 +26,8 @@ from saserver.numerics.arrays import Floats
 from saserver.runs.demands import Demand
 from saserver.runs.profiling.catalogue import Key
 from saserver.runs.profiling.choices import ByLot
-from saserver.runs.profiling.columns import MOST_COLUMNS, Columns
-from saserver.statespace.positions import Position, PositionGraph
+from saserver.runs.profiling.columns import MOST_COLUMNS, SATISFIED, UNSATISFIED, Columns
+from saserver.statespace.positions import Position, PositionGraph, Prob0Search
 from saserver.statespace.step.state import State
 from saserver.statespace.step.steps import Event
 from saserver.statespace.task import Task
@@ -50,7 +50,7 @@ class Tallier(Host):
         super().__init__(ByLot(task, literal=True), list(phases_of(observer)))
         self.traces.is_on, self.tick, self.fraction = False, self._tick, 0.0
         self.reseed((seed,))
-        self._answers = self._searched = 0
+        self._answers = 0
         self._outlook, self._seen = Outlook(task), np.zeros(MOST_COLUMNS, bool)
         self._outlook.restart(self._tick)
         self.record = record = self._tallies()
@@ -84,6 +84,11 @@ class Tallier(Host):
     def possible(self) -> set[Key]:
         """The edges that neither the ranges of the variables nor their automata's graphs rule out."""
         return set(map(self._catalogue.edge, self.flat.counters_by_edge))
+
+    @property
+    def side_without_goal(self) -> int:
+        """The row of the runs that miss the goal."""
+        return SATISFIED if self.record.high == math.inf else UNSATISFIED
 
     @property
     def seen(self) -> set[Key]:
@@ -174,11 +179,26 @@ class Tallier(Host):
         return layout.ANY_STEP
 
     def is_hopeless(self) -> bool:
-        """Where the states are many, it is soon asked only in reviews."""
-        answers, is_hopeless = self._answers, self._outlook.is_hopeless(Position(self.state), self.run.steps)
-        self._searched += (1 + self._answers - answers) * (1 + len(self.system.network.automata))
-        self.record.is_watchful &= self._searched < _MOST_SEARCHED
+        """Each state is searched in full, so that a run ends on time. Once that gets too costly, only reviews ask."""
+        position = Position(self.state)
+        if not self.record.is_watchful:
+            return self._outlook.is_hopeless(position, self.run.steps)
+        is_hopeless = self._search.is_hopeless(position)
+        self._search.budget -= 1
+        self.record.is_watchful = self._search.budget > 0
         return is_hopeless
+
+    def is_hopeless_from_the_start(self) -> bool:
+        if not self.record.is_watchful:
+            return False
+        graph = self._outlook.graph
+        return self._search.is_hopeless(graph.after(graph.system.start))
+
+    @cached_property
+    def _search(self) -> Prob0Search:
+        search = Prob0Search(self._outlook.graph, self._tick)
+        search.budget = _MOST_SEARCHED // (1 + len(self.system.network.automata))
+        return search
 
     def long_instant(self) -> None:
         if self.run.instant_steps >= _MOST_INSTANT_STEPS:

@@ -85,8 +85,10 @@ class Estimator:
         return Figure(float(low), float(high), figure.estimate)
 
     def _binned(self, key: Key) -> Key:
-        width = self.bin_widths.get(key.owner) if key.kind == "value" else None
-        return key._replace(place=float(f"{key.place // width * width:.15g}")) if width else key
+        """A value on a border starts its bin, though in floats 0.3 / 0.1 is below 3."""
+        if not (width := self.bin_widths.get(key.owner) if key.kind == "value" else None):
+            return key
+        return key._replace(place=float(f"{np.floor(key.place / width + _ROUNDING) * width:.15g}"))
 
     def _table(self, rows: Sequence[Floats]) -> Floats:
         return np.asarray(self._columns.stacked(rows) @ self._merging)

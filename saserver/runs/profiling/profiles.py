@@ -134,6 +134,9 @@ class _Profiler:
             self._offer(whole)
         elif not whole:
             self._sketch()
+        if not found and self._sampler.tallier.is_hopeless_from_the_start():
+            message = f"`{demand.formula}` is settled from the start, since no run can change its outcome."
+            raise error("invalid-value", f"{message} Profile the long run instead, without a property.")
         summariser, sampled = self._summariser, self._sampler.settled_runs(self._options.runs)
         if found:
             summariser.impossible |= self._catalogue.edges.keys() - found.taken

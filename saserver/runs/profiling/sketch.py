@@ -55,6 +55,7 @@ class Sketch:
         self.system, self.columns, self.steps = ByLot(task, literal=True, judges=False), columns, 0
         self._judge = replace(Judge.of(model, demand, task.adversary), walker=Walker(self.system))
         self._dice, self._runs = _StockedDice(seed), 0
+        self._latest = 0  # the steps of the latest run
 
     @property
     def work(self) -> int:
@@ -79,6 +80,12 @@ class Sketch:
             passing, failing = (stretch([tally[side] for tally in tallies]) for side in sides_of(demand))
         else:
             ends, courses = [it[STUCK] for it in tallies if it[STUCK].any()], [it[CUT_OFF] for it in tallies]
+            # The last run may just have been short of work. If it took most of the steps, it is one that goes on.
+            last = tallies[-1]
+            goes_on = not last[STUCK].any() and last[CUT_OFF, TIME_COLUMN] and 2 * self._latest > self.steps
+            if ends and goes_on:
+                ends.append(last[CUT_OFF] / last[CUT_OFF, TIME_COLUMN])
+                ends[-1][RUNS_COLUMN] = 1
             whole = stretch(ends or courses, courses)
             whole = whole and replace(whole, duration=None)
         if whole is None:
@@ -91,6 +98,7 @@ class Sketch:
         while self.work < work:
             self._runs += 1
             moments, decision, is_stuck = self._run(work, monitor)
+            self._latest = len(moments) - 1
             side = SATISFIED if decision and self._judge.satisfies(moments, decision) else UNSATISFIED
             totals = {side if decision else CUT_OFF: self._totals(moments, (decision or moments[-1]).time)}
             if is_stuck:

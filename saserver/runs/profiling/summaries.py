@@ -77,26 +77,26 @@ class Summariser:
         passed, failed, cut = (
             sum(int(tally[side, RUNS_COLUMN]) for tally in tallies) for side in (*sides_of(demand), CUT_OFF)
         )
-        unseen_time = 0 if tails.heavy else tails.unseen_time
+        unseen_time, late = 0 if tails.heavy else tails.unseen_time, self._tallier.record.hopeless
 
-        def stretch(rows: list[Floats]) -> Stretch | None:
-            rows = [row for row in rows if row[RUNS_COLUMN]]
+        def stretch(*sides: int) -> Stretch | None:
+            rows = [row for tally in tallies if (row := tally[list(sides)].sum(axis=0))[RUNS_COLUMN]]
             if sum(row[TIME_COLUMN] > 0 for row in rows) < 2:
                 return None
             count, taken = sum(int(row[RUNS_COLUMN]) for row in rows), self._columns.met(rows)
             figures = estimator.until_settled(rows, unseen_time * count / (passed + failed + cut))
-            if tails.heavy:
+            if tails.heavy or (late and self._tallier.side_without_goal in sides):
                 figures = {key: estimator.unbounded(key, figure) for key, figure in figures.items()}
             elif cut:
                 figures[DURATION] = replace(figures[DURATION], upper=math.inf)
             return self._catalogue.stretch(figures, taken, impossible - taken, count, estimator.bin_widths)
 
-        whole = guaranteed or stretch([tally.sum(axis=0) for tally in tallies])
+        whole = guaranteed or stretch(*sides_of(demand), CUT_OFF)
         if whole is None:
             message = f"Fewer than two of {passed + failed + cut:,} runs took any time to settle `{demand.formula}`."
             remedy = "Profile the long run instead, without a property."
             raise TooLittleTime(diagnostic("invalid-value", f"{message} {remedy}", NOWHERE))
-        passing, failing = (stretch([tally[side] for tally in tallies]) for side in sides_of(demand))
+        passing, failing = map(stretch, sides_of(demand))
         notes = [f"{tails.heavy}, so the statistical figures have no bounds. {REMEDY}"] * bool(tails.heavy)
         if not (passing and failing):
             counts = f"{passed:,} passed and {failed:,} failed"
@@ -106,8 +106,11 @@ class Summariser:
                 f"{cut:,} runs were cut off unsettled after {self._sampler.length:,} steps, so the statistical figures "
                 "are only of the time until then."
             )
-        if late := self._tallier.record.hopeless:
-            notes.append(f"{late:,} runs could no longer reach the goal, and were ended only some steps after that.")
+        if late:
+            notes.append(
+                f"{late:,} runs could no longer reach the goal, and were ended only some steps after that. So the "
+                "figures that count them have no bounds. To end such a run on time, ask with `U`."
+            )
         found = replace(Profile(**vars(whole)), runs=passed + failed + cut, steps=self._tallier.steps)
         return replace(found, passing=passing, failing=failing, notes=(*notes, *self._rounding()))
 

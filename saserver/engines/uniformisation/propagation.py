@@ -65,6 +65,7 @@ class _ChainPropagator:
 
     def __init__(self, jumps: Jumps, horizon: Fraction, accuracy: Accuracy) -> None:
         self._jumps, self._horizon, self._cut = jumps, horizon, accuracy.cut
+        self._negligible = accuracy.relative / 256
         self._dense = cheapest(jumps, horizon, accuracy.relative)
         self._powers: Powers | None = None
         # Series take so many expected jumps: until they cost as much as the powers, or their rounding begins to show.
@@ -81,7 +82,7 @@ class _ChainPropagator:
             values, left = self._powers.applied(power, values), left - 2**power
         while left:
             part = min(left, Fraction(_LONGEST_SERIES))
-            values, left = stepped(self._jumps, values, part, self._cut), left - part
+            values, left = stepped(self._jumps, values, part, self._cut, self._negligible), left - part
         return TransientBounds(values, current.elapsed + mean)
 
 

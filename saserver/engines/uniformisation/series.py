@@ -1,5 +1,6 @@
 """The Poisson series of uniformisation: the values at an earlier time, from those 0, 1, 2, … jumps earlier."""
 
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -39,17 +40,22 @@ def with_tail(total: Floats, roundings: float, counts: Poisson, largest: float, 
     return widened([lower, total + times * (missing + underflow)], roundings + 4)
 
 
-def stepped(jumps: Jumps, values: Ranges, mean: Fraction, cut: float) -> Ranges:
-    """Propagates both bounds of a Markov chain. One series serves both if they differ by little more than rounding."""
+def stepped(jumps: Jumps, values: Ranges, mean: Fraction, cut: float, negligible: float) -> Ranges:
+    """Propagates both bounds of a Markov chain.
+
+    One series serves both if they differ by little more than rounding, or by a `negligible` share.
+    """
     lower, upper = values
-    drift = jumps.roundings * EPSILON * (float(mean) + 20)
-    gap = float((upper * (1 - 4 * drift) - lower).max())
-    if drift > 1e-3 or gap > 16 * cut * float(upper.max()):
-        return np.array([mixture(jumps, lower, mean, cut)[0], mixture(jumps, upper, mean, cut)[1]])
-    # Here lower ≥ a·upper − gap, with a = 1 − 4·drift. The series T is monotone, T(a·v) ≥ a·T(v), and T(v − c) = T(v) −
-    # c for a constant c. So T(lower) ≥ a·T(upper) − gap.
-    least, most = mixture(jumps, upper, mean, cut)
-    return widened([np.maximum(least * (1 - 4 * drift - 4 * EPSILON) - max(gap, 0) * (1 + EPSILON), 0), most], 2)
+    drift, slack = jumps.roundings * EPSILON * (float(mean) + 20), 16 * cut * float(upper.max())
+    if drift <= 1e-3 and math.isfinite(slack):
+        share = float((np.maximum(upper - lower - slack, 0) / np.maximum(upper, TINY)).max()) + 8 * EPSILON
+        if share <= max(4 * drift, negligible):
+            # Here lower ≥ a·upper − gap, with a = 1 − share. The series T is monotone, T(a·v) ≥ a·T(v), and T(v − c) =
+            # T(v) − c for a constant c. So T(lower) ≥ a·T(upper) − gap.
+            gap = max(float((upper * (1 - share) - lower).max()), 0) * (1 + EPSILON)
+            least, most = mixture(jumps, upper, mean, cut)
+            return widened([np.maximum(least * (1 - share - 4 * EPSILON) - gap, 0), most], 2)
+    return np.array([mixture(jumps, lower, mean, cut)[0], mixture(jumps, upper, mean, cut)[1]])
 
 
 def extrapolated(jumps: Jumps, values: Ranges, mean: Fraction) -> Ranges:

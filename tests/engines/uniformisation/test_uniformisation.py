@@ -8,16 +8,22 @@ import numpy as np
 import pytest
 from flint import arb, ctx
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 
+import saserver
 from saserver.context import Context
 from saserver.engines.base import Request, Tolerance
 from saserver.engines.renewal import refinement
+from saserver.engines.uniformisation.jumps import Jumps, TimePhase
 from saserver.engines.uniformisation.passes import solve
-from saserver.model.expressions import TRUE
+from saserver.engines.uniformisation.series import stepped
+from saserver.model.expressions import FALSE, TRUE
 from saserver.model.measures import TIME, Quantile, RewardAt, RewardBy, Until, Window
 from saserver.numerics.poisson import poisson
 from saserver.numerics.rounding import EPSILON
 from saserver.options import Options
+from saserver.statespace.graph.exploration import race_graph
+from saserver.statespace.task import Task
 from tests.markov.graphs import graph_of, options, random_graph, random_markovian
 from tests.support import contains, figure_of
 
@@ -249,3 +255,16 @@ def test_a_curve_holds_at_each_of_its_times():
 def test_a_given_delta_is_left_to_the_grid():
     text = "initial location a { on rate(1) -> b }; location b; property p: P=? [F<=1 b]"
     assert figure_of(text).method == "uniformisation" and figure_of(text, delta=0.25).delta == 0.25
+
+
+@pytest.mark.parametrize("negligible", [0, 0.1])
+def test_one_series_for_both_bounds_keeps_their_distance(negligible):
+    model = saserver.loads("initial location a { on rate(1) -> b }\nlocation b { on rate(3) -> a }")
+    graph = race_graph(Task(model._source.model.network, Until(TRUE, FALSE)), Options(), Context())
+    nowhere = np.zeros(2, bool)
+    jumps = Jumps(graph, TimePhase(nowhere, nowhere), "max", 2**30, Context())
+    values = np.array([[0.99, 1.9], [1.0, 2.0]])
+    lower, upper = stepped(jumps, values, jumps.rate / 2, 1e-16, negligible)
+    least, most = values @ expm(np.array([[-1, 1], [3, -3]]) / 2).T
+    assert (lower <= least).all() and (most <= upper).all()
+    assert lower == pytest.approx(0.95 * most if negligible else least)

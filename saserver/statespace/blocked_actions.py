@@ -25,17 +25,17 @@ class _Knowledge:
     steps: int = 0  # A search of all states takes at least so many.
     explore: Callable[[int], None] | None = None  # It witnesses the whole network quickly, up to so many states.
     warnings: list[Diagnostic] | None = None
+    placed_in: Network | None = None  # Equal networks share the rest, but their warnings have different places.
 
 
 @lru_cache(maxsize=8)
-def _knowledge(network: Network, identity: int) -> _Knowledge:
-    """`identity` tells equal networks apart, since their warnings have different places."""
+def _knowledge(network: Network) -> _Knowledge:
     return _Knowledge()
 
 
 def witness(network: Network, actions: Iterable[str], steps: int, explore: Callable[[int], None] | None = None) -> None:
     """Notes the actions that an explorer saw happen, and how many distinct steps it took."""
-    known = _knowledge(network, id(network))
+    known = _knowledge(network)
     known.happening.update(actions)
     known.steps, known.explore = max(known.steps, steps), explore or known.explore
 
@@ -44,7 +44,9 @@ def blocked_actions(network: Network) -> list[Diagnostic]:
     """Returns a warning for each shared action that is certain never to happen."""
     if len(network.automata) < 2:
         return []
-    known, most_steps = _knowledge(network, id(network)), _MOST_WORK // len(network.automata)
+    known, most_steps = _knowledge(network), _MOST_WORK // len(network.automata)
+    if known.placed_in is not network:
+        known.warnings, known.placed_in = None, network
     if known.warnings is None and known.explore and known.steps <= most_steps:
         known.warnings = _searched(network, known.happening, min(most_steps, _FEW_STEPS))
         if known.warnings is None:

@@ -78,15 +78,13 @@ def moved_span(span: Span, lines: int, columns: int, first: int = 1) -> Span:
     )
 
 
-def moved(root: Node, lines: int, columns: int, first: int = 1) -> Node:
-    new, target = tuple.__new__, first + lines  # This is twice as quick as Span(…), and a new line moves many nodes.
-
-    def move(node: Node) -> Node:
-        _, column, end_line, end_column = span = node.span
-        if end_line == first:
-            span = new(Span, (target, column + columns, target, end_column + columns))
-        else:
-            span = moved_span(span, lines, columns, first)
-        return Node(node.kind, span, node.text, node.children and tuple(map(move, node.children)), node.depth)
-
-    return move(root)
+def moved(node: Node, lines: int, columns: int, first: int = 1) -> Node:
+    _, column, end_line, end_column = span = node.span
+    if end_line == first:  # This is twice as quick as Span(…), and a new line moves many nodes.
+        span = tuple.__new__(Span, (first + lines, column + columns, first + lines, end_column + columns))
+    else:
+        span = moved_span(span, lines, columns, first)
+    children = []
+    for child in node.children:  # A comprehension would add a stack frame for each level of nesting.
+        children.append(moved(child, lines, columns, first))
+    return Node(node.kind, span, node.text, tuple(children), node.depth)

@@ -107,8 +107,8 @@ class Json:
 
     def each(self, key: str) -> Sequence["Json"]:
         """The items of a list that may be absent."""
-        found = self.get(key)
-        return found.items if found else ()
+        members: dict[str, Json] = self.value if type(self.value) is dict else self._as(dict, "an object")
+        return members[key].items if key in members else ()
 
     def flag(self, key: str) -> bool:
         found = self.get(key)
@@ -121,7 +121,7 @@ class Json:
                 raise self[key].invalid(f"JANI has no member {quoted(key)} here. Use one of: {', '.join(keys)}.")
 
     def one_of(self, known: Collection[str], kind: str) -> str:
-        if (text := self.text) not in known:
+        if (text := self.value if type(self.value) is str else self.text) not in known:
             remedy = f"Use one of: {', '.join(quoted(each) for each in list(known)[:12])}." if known else "Declare it."
             raise self.invalid(f"There is no {kind} {quoted(text)}. {remedy}")
         return text

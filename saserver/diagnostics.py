@@ -102,10 +102,14 @@ class OpenChoice(NamedTuple):
     state: str
     steps: tuple[str, ...]
 
-    def __str__(self) -> str:
+    @property
+    def between(self) -> str:
         *others, last = [f"`{step}`" for step in self.steps[:_MOST_STEPS_NAMED]]
         steps = f"{', '.join(others)} and {last}" if others else f"several steps {last}"
-        return f"in {self.state}, the choice between {steps} is open"
+        return f"the choice between {steps}"
+
+    def __str__(self) -> str:
+        return f"in {self.state}, {self.between} is open"
 
 
 @dataclass(frozen=True)

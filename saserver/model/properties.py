@@ -146,3 +146,4 @@ class Model:
     # In the source format, adversaries see the sampled delays.
     shows_samples: bool = field(default=False, compare=False)
     unit: str | None = None  # what a bare time means, such as "ms"
+    is_uniform: bool = False  # Its format makes enabled steps equally likely, as in a `dtmc`.

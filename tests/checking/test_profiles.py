@@ -291,3 +291,16 @@ def test_a_first_guess_counts_the_run_that_goes_on_beside_those_that_stop(monkey
     profiling.profile(model_of(text), None, None, {"engine": "simulation", "seed": 1}, 4000, on_draft=drafts.append)
     guess = drafts[0]
     assert guess.runs > 1 and float(guess.locations["a"]) == pytest.approx(1 / guess.runs)
+
+
+@pytest.mark.parametrize("kind", ["dtmc", "mdp"])
+def test_only_an_mdp_leaves_the_order_of_its_modules_open(kind, tmp_path, capsys):
+    modules = (
+        f"module M{n}\n  flag_{n} : [0..1];\n  [] true -> (flag_{n}' = 1 - flag_{n});\nendmodule\n" for n in range(7)
+    )
+    (path := tmp_path / "flags.prism").write_text(f"{kind}\n{''.join(modules)}")
+    assert main(["profile", str(path), "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["adversary"] == "uniform" and len(found["notes"]) == (kind == "mdp")
+    assert all(note.startswith("The choice between") and "flag_6" not in note for note in found["notes"])
+    assert all(edge["lower"] <= 1 / 7 <= edge["upper"] < 1 / 7 + 1e-6 for edge in found["edges"])

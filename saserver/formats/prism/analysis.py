@@ -123,7 +123,8 @@ def _placed(translation: Translation, sources: Sources, options: Mapping[str, ob
     analysis = semantics.analyse(text_of(translation.lines), options=options, strict=strict)
     analysis = replace(analysis, allowances=analysis.allowances.elsewhere(()))
     faults = sources.diagnostics(sources.faults)
-    return placed(analysis, translation.lines, translation.properties, faults, is_rounded=translation.is_rounded)
+    changes = {"is_rounded": translation.is_rounded, "is_uniform": translation.kind == "dtmc"}
+    return placed(analysis, translation.lines, translation.properties, faults, **changes)
 
 
 def _failed(sources: Sources, entries: list[Entry]) -> Analysis:

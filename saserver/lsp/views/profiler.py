@@ -128,7 +128,7 @@ class Profiler:
         if model := self.document.analysis.checkable:
             chosen = tuple(each for each in model.properties if each.name == self.property)
             if chosen or not self.property:
-                self._subject = Model(model.network, chosen, is_rounded=model.is_rounded, unit=model.unit)
+                self._subject = replace(model, properties=chosen, adversaries=(), rewards=(), constants=())
         if self._work and self._work.subject != self._subject:
             self._stop()
         self._update()

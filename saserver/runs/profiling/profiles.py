@@ -1,6 +1,7 @@
 """Chooses how each figure of a profile is found: by one solve, by a task of its own, or from runs."""
 
 import math
+import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -12,7 +13,7 @@ from saserver.checking.properties import CACHE, options_of
 from saserver.context import Context
 from saserver.diagnostics import ModelError, capitalised, error
 from saserver.engines import simulation
-from saserver.model.adversaries import Adversary
+from saserver.model.adversaries import UNIFORM, Adversary
 from saserver.model.expressions import FALSE, TRUE, Operation
 from saserver.model.measures import Measure, Until, Window
 from saserver.model.properties import Model, Property
@@ -35,6 +36,7 @@ T = TypeVar("T")
 
 _WORK_FOR_SOLVING, _WORK_BEFORE_SKETCH, _WORK_FOR_SKETCH = 2 * SECOND, SECOND // 20, SECOND // 10
 _ROWS_OF_DRAFT = 20
+_LONGEST_STATE = 60  # in characters
 
 
 def profile(
@@ -55,6 +57,7 @@ def profile(
         raise error("invalid-value", f"`steps` must be a whole number from {LEAST_STEPS:,} to {MOST_STEPS:,}.")
     options = options_of(checked, overrides) if checked else Options().updated(overrides or {})
     adversary, demand, notes = checked.adversary if checked else adversary, first_path(checked), []
+    adversary = adversary or (UNIFORM if model.is_uniform else None)
     if checked and demand and not demand.query.each:
         demand = first_path(plain(model, checked, "profiled", overrides, listener))
     elif checked:
@@ -99,7 +102,9 @@ class _Profiler:
     def note_on_choices(self) -> str | None:
         remedy = "To settle them, use `under`."
         if choice := next((system.choice for system in self._systems if system.choice), None):
-            return f"{capitalised(str(choice))}. The profile makes such choices uniformly. {remedy}"
+            where = textwrap.shorten(choice.state, _LONGEST_STATE, placeholder=" …")
+            cause = f"{capitalised(choice.between)} is open (in {where})."
+            return f"{cause} The profile makes such choices uniformly. {remedy}"
         if any(system.has_given_up for system in self._systems):
             return f"Steps that are enabled at one instant come in a random order, which may matter. {remedy}"
         return None

@@ -41,6 +41,7 @@ def analyse(
         for each in translation.questions
     ]
     changes = {"is_rounded": context.is_rounded, "shows_samples": context.kind == "sta"}
+    changes["is_uniform"] = context.kind == "dtmc" and not translation.start.lines
     analysis = placed(analysis, translation.lines, properties, context.warnings, **changes)
     if translation.start.lines:
         return recast(analysis, _PickedStart)

@@ -1,6 +1,8 @@
 """The planner's way with a property, in words."""
 
+import re
 from collections.abc import Iterator
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from saserver.checking.why import MethodPlan, PropertyPlan, QueryPlan, Suggestion
@@ -19,7 +21,7 @@ _TERMS = {
 
 
 class Change(NamedTuple):
-    """An edit within its line, from the start of that."""
+    """The edits of one line, after the start of their statement."""
 
     line: int
     lead: str
@@ -91,10 +93,12 @@ def consequence(fix: Suggestion) -> str:
 
 def changes(fix: Suggestion, text: str) -> Iterator[Change]:
     source = Source(text)
-    for edit in sorted(fix.edits, key=lambda each: each.span):
-        line, column = edit.span[:2]
-        lead = source[Span(line, 1, line, column)].lstrip()
-        yield Change(line, lead, " ".join(source[edit.span].split()), " ".join(edit.text.split()))
+    for line, group in groupby(sorted(fix.edits, key=lambda each: each.span), lambda each: each.span.line):
+        first = (edits := list(group))[0]
+        lead = re.split(r"[{;]", source[Span(line, 1, line, first.span.column)])[-1].lstrip()
+        gaps = (source[Span(*one.span[2:], *other.span[:2])] + other.text for one, other in pairwise(edits))
+        before, after = source[Span(*first.span[:2], *edits[-1].span[2:])], first.text + "".join(gaps)
+        yield Change(line, lead, " ".join(before.split()), " ".join(after.split()))
 
 
 def _methods(query: QueryPlan) -> Iterator[Line]:

@@ -8,6 +8,7 @@ import pytest
 import saserver
 from saserver import loading
 from saserver.checking import why
+from saserver.checking.why import laws
 from saserver.cli import main
 from saserver.engines import regenerative
 from saserver.engines.obstacles import Cause, GiveUp, obstacle
@@ -199,3 +200,14 @@ def test_an_uneven_constant_is_blamed_and_rounded_where_it_is_declared():
     lattice = next(each for each in plan.methods if each.name == "lattice")
     assert [(each.name, each.span.line) for each in lattice.culprits if each.kind == "constant"] == [("period", 2)]
     assert [(each.span.line, each.text) for each in plan.fixes[0].edits] == [(2, "1"), (6, "1.5"), (6, "2.5")]
+    assert list(plan_text.changes(plan.fixes[0], text))[1] == (6, "clock work ~ uniform(", "1.49, 2.53", "1.5, 2.5")
+
+
+@pytest.mark.parametrize(
+    "law, expected",
+    [("uniform(1, 2)", "gamma(shape = 27, scale = 0.05556)"), ("pareto(1.5, 1)", None), ("pareto(2.5, 1)", None)],
+)
+def test_a_gamma_distribution_is_tried_only_where_the_deviation_is_known(law, expected):
+    analysis = loading.Source(STEADY.replace("uniform(1, 2)", law)).analysis
+    fix = laws.smoothing(laws.declared(analysis, {each.span for each in analysis.layout.network.clocks}, False))
+    assert (fix and fix.edits[0].text) == expected

@@ -84,7 +84,7 @@ def smoothing(clocks: Iterable[Declared]) -> Fix | None:
     for each in clocks:
         if each.is_smooth or not each.law or each.law.low == each.law.high or not (mean := _mean(each.law)):
             continue
-        if variance := each.law.quantiles((np.arange(_QUANTILES) + 0.5) / _QUANTILES).var():
+        if variance := _variance(each.law):
             text = f"gamma(shape = {mean**2 / variance:.4g}, scale = {variance / mean:.4g})"
             edits.append((each.names, Edit(each.node.span, text)))
     title = f"Give {', '.join(names for names, _ in edits)} a gamma distribution with the same mean and deviation"
@@ -94,6 +94,12 @@ def smoothing(clocks: Iterable[Declared]) -> Fix | None:
 def _mean(law: Enclosed) -> float | None:
     mean = sum(law.mean_excess(Fraction(0))) / 2
     return mean if 0 < mean < np.inf else None
+
+
+def _variance(law: Enclosed) -> float | None:
+    """Quantiles miss a long tail, so there is no figure if a coarser grid of them gives another."""
+    fine, coarse = (law.quantiles((np.arange(count) + 0.5) / count).var() for count in (_QUANTILES, _QUANTILES // 16))
+    return float(fine) if abs(fine - coarse) <= 0.02 * fine else None
 
 
 def _written_mean(node: Node, law: Law, analysis: Analysis) -> str | None:

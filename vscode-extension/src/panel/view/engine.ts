@@ -63,6 +63,7 @@ const STATES = {
   "to be tried": ["…", "still to be tried"],
   "not needed": ["–", "not needed"],
 };
+const MOST_NAMES = 3;
 const WARNING = "This changes the model. The guarantee is about the changed one.";
 
 type Content = (Node | string)[];
@@ -129,6 +130,8 @@ export class Engine implements View {
       const heading = engine !== group[index - 1]?.engine && html("b", {}, engine === name ? engine : `${engine}: `);
       return [index > 0 && "\u00a0· ", heading, !(heading && engine === name) && name];
     });
+    const engines = [...new Set(group.map(({ engine }) => engine))];
+    const folded = html("summary", {}, `${group.length} methods of ${engines.join(", ")}`);
     // Copies share a declaration, which needs only one link.
     const isNamed = (culprit: Culprit) => culprits.some((it) => samePlace(it, culprit) && text?.includes(`\`${it.name}\``));
     const others = culprits.filter((each, index) => !isNamed(each) && culprits.findIndex((it) => samePlace(it, each)) === index);
@@ -137,8 +140,8 @@ export class Engine implements View {
       "li",
       { "data-state": state },
       html("span", { class: "standing" }, html("span", { "aria-hidden": "true" }, mark), words),
-      html("span", { class: "names" }, ...names),
       text && html("span", { class: "obstacle" }, ...this.linked(`${text[0]!.toUpperCase()}${text.slice(1)}.${more}`, culprits)),
+      html("div", { class: "names" }, ...(group.length > MOST_NAMES ? [html("details", {}, folded, ...names)] : names)),
     );
   }
 
@@ -199,7 +202,7 @@ export class Engine implements View {
   /** A draft replaces the links and buttons, so the keyboard's focus goes to the new one that reads the same. */
   private keepingFocus(change: () => void): void {
     const label = (control: Element) => control.getAttribute("aria-label") ?? control.textContent;
-    const controls = () => [...this.element.querySelectorAll<HTMLElement>("a, button")];
+    const controls = () => [...this.element.querySelectorAll<HTMLElement>("a, button, summary")];
     const active = document.hasFocus() ? controls().find((each) => each === document.activeElement) : undefined;
     const twins = () => controls().filter((each) => active && label(each) === label(active));
     const place = active && twins().indexOf(active);

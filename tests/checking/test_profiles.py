@@ -304,3 +304,12 @@ def test_only_an_mdp_leaves_the_order_of_its_modules_open(kind, tmp_path, capsys
     assert found["adversary"] == "uniform" and len(found["notes"]) == (kind == "mdp")
     assert all(note.startswith("The choice between") and "flag_6" not in note for note in found["notes"])
     assert all(edge["lower"] <= 1 / 7 <= edge["upper"] < 1 / 7 + 1e-6 for edge in found["edges"])
+
+
+def test_a_goal_that_no_edge_ahead_can_mend_is_lost_at_once_among_many_states():
+    text = """var n: 0..2 = 0
+    var k: 0..9999 = 0
+    initial location a { on rate(1) -> { 1/2: b do n := 1; 1/2: b do n := 2 } }
+    location b { on rate(1) -> b do k := mod(k + 1, 10000) }"""
+    found = saserver.profile(saserver.loads(text), "P=? [F n = 2]", steps=4000, engine="simulation")
+    assert holds(found.failing.duration, 1, 0.3) and not found.notes

@@ -181,11 +181,11 @@ class Tallier(Host):
     def is_hopeless(self) -> bool:
         """Each state is searched in full, so that a run ends on time. Once that gets too costly, only reviews ask."""
         position = Position(self.state)
-        if not self.record.is_watchful:
-            return self._outlook.is_hopeless(position, self.run.steps)
-        is_hopeless = self._search.is_hopeless(position)
-        self._search.budget -= 1
-        self.record.is_watchful = self._search.budget > 0
+        is_hopeless = self._outlook.is_hopeless(position, self.run.steps)
+        if self.record.is_watchful:
+            is_hopeless = is_hopeless or self._search.is_hopeless(position)
+            self._search.budget -= 1
+            self.record.is_watchful = self._search.budget > 0
         return is_hopeless
 
     def is_hopeless_from_the_start(self) -> bool:

@@ -25,7 +25,7 @@ def lines(profile: Profile) -> Iterator[tuple[str, str]]:
     def row(name: str, pick: Callable[[Stretch], Figure | None], has_bar: bool = False) -> Row:
         first = pick(profile)
         bar = "█" * round(_BAR * float(first)) if has_bar and first and not sides else ""
-        return [f"  {name}", *(_shown(pick(each)) for each in stretches), bar]
+        return [f"  {name}", *(_shown(pick(each), bool(profile.until)) for each in stretches), bar]
 
     def edge(at: int) -> Row:
         own = profile.edges[at]
@@ -73,13 +73,15 @@ def lines(profile: Profile) -> Iterator[tuple[str, str]]:
     yield from ((note, "") for note in profile.notes)
 
 
-def _shown(figure: Figure | None) -> str:
+def _shown(figure: Figure | None, has_end: bool) -> str:
     if figure is None:
         return "not seen"
     if isinstance(figure, EdgeRate) and not float(figure):
         if figure.taken:
-            return "0, after the start" if figure.guaranteed else "~0, after the start"
-        return "never taken: unreachable" if figure.unreachable else "never taken in these runs"
+            return "0, after the start" if figure.guaranteed else "~0, seen only early in a run"
+        if figure.unreachable:
+            return "never taken until settled" if has_end else "never taken: unreachable"
+        return "never taken in these runs"
     lower, upper = figure.lower, figure.upper
     if not figure.guaranteed:
         ends = (end if math.isinf(end) else float(show(end, 3)) for show, end in ((text.down, lower), (text.up, upper)))

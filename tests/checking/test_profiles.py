@@ -313,3 +313,9 @@ def test_a_goal_that_no_edge_ahead_can_mend_is_lost_at_once_among_many_states():
     location b { on rate(1) -> b do k := mod(k + 1, 10000) }"""
     found = saserver.profile(saserver.loads(text), "P=? [F n = 2]", steps=4000, engine="simulation")
     assert holds(found.failing.duration, 1, 0.3) and not found.notes
+
+
+def test_an_edge_beyond_the_goal_is_not_called_unreachable():
+    text = "initial location a { on rate(1) -> b }\nlocation b { on rate(1) -> a }"
+    shown = str(saserver.profile(saserver.loads(text), "P=? [F b]"))
+    assert "never taken until settled" in shown and "unreachable" not in shown

@@ -115,9 +115,11 @@ async def code_action(server: Server, params: lsp.CodeActionParams) -> list[lsp.
     if not only and not server.supports("text_document.code_lens"):
         actions += [*_in_place_of_lenses(document, span), *_in_place_of_view_lenses(server, document, params.range)]
     if is_wanted(kind := lsp.CodeActionKind.RefactorRewrite):
-        is_automatic = params.context.trigger_kind == lsp.CodeActionTriggerKind.Automatic
-        for each in await fit.replacements(server, document, span, is_automatic):
-            actions += _offered(server, document, each, kind=kind)
+        revision, is_automatic = document.revision, params.context.trigger_kind == lsp.CodeActionTriggerKind.Automatic
+        fits = await fit.replacements(server, document, span, is_automatic)
+        if not document.is_open or document.revision != revision or document.is_outdated():
+            return []  # The quick fixes are for the old text too.
+        actions += [action for each in fits for action in _offered(server, document, each, kind=kind)]
     return actions
 
 

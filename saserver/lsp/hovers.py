@@ -24,7 +24,7 @@ async def hover(server: Server, params: lsp.HoverParams) -> lsp.Hover | None:
     document = server.document(params.text_document.uri)
     positions, kinds = document.positions, server.supports("text_document.hover.content_format")
     place = positions.place(params.position)
-    if measured := await fit.hover(server, document.syntax, place):
+    if measured := await fit.hover(server, document, place):
         return lsp.Hover(markup(measured.markdown, kinds), positions.range(measured.span))
     results = {name: check.current.result for name, check in document.checks.items() if check.current}
     found = document.hover(place, results)

@@ -50,7 +50,7 @@ _OWN_PARAMETERS = {
     "engine": ("a string", _is(str, _NULL)),
     "until": ("a string or a number", _is(str, int, float, _NULL)),
     "seed": ("a whole number from 0 on", lambda value: type(value) is int and value >= 0),
-    "names": ("a list of strings", lambda value: value is None or _lists(str)(value)),
+    "names": ("a list of strings", _lists(str)),
     "picks": ("a list of whole numbers and nulls", _lists(int, _NULL)),
 }
 

@@ -22,7 +22,9 @@ from saserver.workers import Pool, cores
 CHECK_ON = ("demand", "save", "pause")
 BURST_SECONDS = 0.01  # edits that follow each other this closely are analysed as one
 PAUSE_SECONDS = 0.3
-MOST_WORKERS, PANEL_WORKERS = 4, 2
+MOST_WORKERS = 4
+PANEL_WORKERS = 2  # They are kept warm, and one view may keep them all busy.
+SPARE_WORKERS = 2  # They start only if the hints or a hover need a worker meanwhile.
 
 Observer = Callable[[Document, bool], None]
 
@@ -40,7 +42,8 @@ class Server(LanguageServer):
             converter_factory=protocol.converter,
         )
         self.pool = Pool(max(2, min(cores(), MOST_WORKERS)), jobs.PRELOAD)
-        self.panel_pool = Pool(PANEL_WORKERS, jobs.PANEL_PRELOAD)  # so that no picture waits for a long check
+        # Pictures have workers of their own, so that none waits for a long check.
+        self.panel_pool = Pool(PANEL_WORKERS + SPARE_WORKERS, jobs.PANEL_PRELOAD)
         self.documents: dict[str, Document] = {}
         self.check_on = "demand"
         self.sends_status = self.asks_constants = self.has_panel = False
@@ -121,7 +124,11 @@ class Server(LanguageServer):
         return [each for each in prism if changed.path in each.candidates]
 
     def warn(self, message: str) -> None:
-        self.window_show_message(lsp.ShowMessageParams(lsp.MessageType.Warning, message))
+        self.inform(message, lsp.MessageType.Warning)
+
+    def inform(self, message: str, kind: lsp.MessageType = lsp.MessageType.Info) -> None:
+        """A message may quote the model, and VS Code would make a link of `[words](command:name)`."""
+        self.window_show_message(lsp.ShowMessageParams(kind, message.replace("](", "] (")))
 
     def end_workers(self) -> None:
         self.pool.close()

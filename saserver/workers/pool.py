@@ -77,7 +77,8 @@ class Pool:
             if self._closed:
                 raise RuntimeError("The pool is closed.")
             self._waiting.append(job)
-            self.warm(len(self._waiting) + len(self._running))
+            # A cancelled job frees its worker sooner than another could start.
+            self.warm(len(self._waiting) + sum(not each.cancelled() for each in self._running))
             self._changed.notify_all()
         return job
 

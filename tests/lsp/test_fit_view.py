@@ -1,22 +1,17 @@
 """Measured delays in the hover, the code actions and the panel, through the real server."""
 
-import asyncio
 import math
 import os
-from concurrent.futures import Future
-from types import SimpleNamespace
 from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from lsprotocol import types as lsp
 
-from saserver.diagnostics import Span
-from saserver.lsp.documents import Document
-from saserver.lsp.views import fit
 from saserver.lsp.views.jobs import fit as job
 from saserver.workers import Cancelled
 from tests.lsp.editor import until
+from tests.lsp.held import HeldServer
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
 
@@ -112,45 +107,17 @@ async def test_the_panel_says_why_it_has_nothing_to_show(editor):
     assert "has errors" in (await file.picture("fit"))["message"]
 
 
-class HeldServer:
-    """Its jobs wait until the test runs them."""
-
-    has_panel = True
-
-    def __init__(self, folder, samples):
-        write(folder, samples)
-        self.open, self.jobs, self.panel_pool = Document((folder / "m.sa").as_uri(), MODEL, 1, "utf-16"), [], self
-
-    def document(self, _):
-        return self.open
-
-    def submit(self, function, samples, timeout):
-        self.jobs.append(held := Future())
-        held.run = lambda: held.set_result(function(samples))
-        return held
-
-    def actions(self):
-        return asyncio.create_task(fit.replacements(self, self.open, Span(3, 1, 3, 1), is_automatic=False))
-
-
 async def test_cancelling_the_view_ends_the_job_and_another_request_starts_it_again(tmp_path):
-    server = HeldServer(tmp_path, WEIBULL / 70)
-    view, actions = asyncio.create_task(fit.view(server, SimpleNamespace(uri=""))), server.actions()
-    await until(lambda: server.jobs)
+    write(tmp_path, WEIBULL / 70)
+    server, uri = HeldServer(), (tmp_path / "m.sa").as_uri()
+    server.open(uri, MODEL, 1)
+    view, actions, jobs = server.ask("fit", uri), server.actions(uri, 2, only=["refactor"]), server.panel_pool.jobs
+    await until(lambda: jobs)
     view.cancel()
-    await until(lambda: server.jobs[1:] or actions.done())
-    first, second = server.jobs
+    await until(lambda: jobs[1:] or actions.done())
+    first, second = jobs
     second.run()
     assert first.cancelled() and len(await actions) == 3
-
-
-async def test_no_action_is_offered_for_a_text_that_changed_while_it_was_fitted(tmp_path):
-    server = HeldServer(tmp_path, WEIBULL / 80)
-    actions = server.actions()
-    await until(lambda: server.jobs)
-    server.open.edit("\n" + MODEL, 2)
-    server.jobs[0].run()
-    assert not await actions
 
 
 async def test_a_job_with_many_copies_hears_that_it_is_cancelled(monkeypatch):

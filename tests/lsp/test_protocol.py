@@ -103,6 +103,7 @@ def client():
         ("saserver/status", [URI]),
         ("saserver/status", {"uri": [URI]}),
         ("saserver/run", {"uri": URI, "names": "likely"}),
+        ("saserver/run", {"uri": URI, "names": None}),
         ("saserver/diagram", {}),
         ("saserver/curve", {"uri": URI, "property": 3}),
         ("saserver/runs", {"uri": URI}),
@@ -120,7 +121,7 @@ def test_a_refusal_names_the_parameter(client):
     assert "position" in client.ask("textDocument/hover", DOCUMENT)["error"]["message"]
 
 
-@pytest.mark.parametrize("method", ["nothing", "$/nothing", "textDocument/inlayHint", "textDocument/didOpen"])
+@pytest.mark.parametrize("method", ["nothing", "$/nothing", "textDocument/moniker", "textDocument/didOpen"])
 def test_a_request_that_the_server_lacks(client, method):
     assert client.ask(method)["error"]["code"] == -32601
 

@@ -51,6 +51,16 @@ def test_a_worker_reports_progress_and_is_kept(pool):
     assert pool.submit(os.getpid).result() == pool.submit(os.getpid).result() != os.getpid()
 
 
+def test_no_worker_is_started_in_place_of_one_whose_job_was_cancelled(monkeypatch):
+    monkeypatch.setattr(jobs, "CANCEL_SECONDS", PATIENCE)
+    with Pool(2) as pool:
+        job, _ = started(pool, tasks.spin)
+        with pool._changed:  # The worker cannot become free in between.
+            job.cancel()
+            pool.submit(os.getpid)
+        assert len(pool._threads) == 1
+
+
 def test_a_fault_fails_only_its_own_job(pool):
     worker = pool.submit(os.getpid).result()
     with pytest.raises(ValueError, match="invalid literal"):

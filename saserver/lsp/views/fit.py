@@ -9,7 +9,7 @@ from typing import Any
 
 from lsprotocol import types as lsp
 
-from saserver.diagnostics import Fix, ModelError, Span
+from saserver.diagnostics import Fix, ModelError, Span, error
 from saserver.ide import Hover, fits
 from saserver.ide.descriptions import described
 from saserver.ide.markdown import message
@@ -17,7 +17,16 @@ from saserver.lsp.documents import Document
 from saserver.lsp.prism_documents import PrismDocument
 from saserver.lsp.server import Server
 from saserver.lsp.views.jobs.fit import Fitting, fit
-from saserver.lsp.views.requests import HAS_ERRORS, SECONDS, opening, refusal, send_draft
+from saserver.lsp.views.requests import (
+    HAS_ERRORS,
+    SECONDS,
+    add_panel_lenses,
+    cause_of,
+    opening,
+    refusal,
+    send_draft,
+    what_has_changed,
+)
 from saserver.report.fit_chart import Chart, chart
 from saserver.semantics import Analysis
 from saserver.semantics.measured import NONE_MEASURED, MeasuredClock, to_fit, with_fits
@@ -33,7 +42,8 @@ _jobs: dict[object, asyncio.Future[list[Fitting]]] = {}  # by the samples' conte
 
 def register(server: Server) -> None:
     server.feature("saserver/fit")(view)
-    server.view_lenses.append(lambda document: _lenses(document) if server.has_panel else ())
+    add_panel_lenses(server, _lenses)
+    server.observers.append(lambda _, is_urgent: _end_unwanted(server) if is_urgent else None)
 
 
 def _lenses(document: Document) -> Iterator[lsp.CodeLens]:
@@ -42,13 +52,18 @@ def _lenses(document: Document) -> Iterator[lsp.CodeLens]:
         yield lsp.CodeLens(document.positions.range(symbol.span), command)
 
 
+def _key(measurement: Measurement) -> object:
+    """It must not hold a model's own DataFile, which would keep its samples in memory."""
+    return tuple(replace(it, data=it.data and replace(it.data, path="")) for it in measurement.sources.values())
+
+
 def _job(server: Server, measurement: Measurement) -> asyncio.Future[list[Fitting]]:
     """Starts it, unless it is running or done. Raises ModelError."""
-    # The cache must not hold a model's own DataFile, which would keep its samples in memory.
-    key = tuple(replace(it, data=it.data and replace(it.data, path="")) for it in measurement.sources.values())
-    job = _jobs.pop(key, None)
+    job = _jobs.pop(key := _key(measurement), None)
     if not job or job.cancelled() or (job.done() and job.exception()):
-        pool = server.panel_pool if server.has_panel else server.pool  # the one that is warm
+        # With no panel, only the workers of the checks are warm. They will do while they are free.
+        is_checking = any(check.run for document in server.documents.values() for check in document.checks.values())
+        pool = server.panel_pool if server.has_panel or is_checking else server.pool
         job = asyncio.wrap_future(pool.submit(fit, list(to_fit(measurement).values()), timeout=4 * SECONDS))
     _jobs[key] = job
     if len(_jobs) > _MOST_KEPT:
@@ -56,53 +71,64 @@ def _job(server: Server, measurement: Measurement) -> asyncio.Future[list[Fittin
     return job
 
 
+def _end_unwanted(server: Server) -> None:
+    """Ends the jobs for samples that no open document has, since each keystroke in a table may start one."""
+    if running := {key for key, job in _jobs.items() if not job.done()}:
+        wanted = {_key(each) for document in server.documents.values() for each in measurements(document.syntax)}
+        for key in running - wanted:
+            _jobs.pop(key).cancel()
+
+
 async def _fitted(
-    server: Server, analysis: Analysis, measurement: Measurement, name: str, seconds: float | None = None
+    server: Server, document: Document, measurement: Measurement, name: str, seconds: float | None = None
 ) -> tuple[MeasuredClock, Fitting]:
-    """Raises ModelError, WorkerLost or TimeoutError.
+    """Raises TimeoutError, or what the job has raised.
 
     With a time limit, the job outlasts the wait, so that the next request finds it done. Otherwise both end at once.
     """
-    job = _job(server, measurement)
+    analysis, job = document.syntax, _job(server, measurement)
     try:
         async with asyncio.timeout(seconds):
             while not job.done():
                 await asyncio.wait([job])
-                job = _job(server, measurement) if job.cancelled() else job  # Another request has ended it.
+                if job.cancelled() and document.is_open and document.syntax is analysis:
+                    job = _job(server, measurement)  # Another request has ended it.
     finally:
         if seconds is None:
             job.cancel()
+    if job.cancelled():
+        raise error("invalid-call", what_has_changed(document))
     found = dict(zip(measurement.sources.values(), job.result(), strict=True))
     measured = with_fits(analysis, measurement, name, {source: each.fits for source, each in found.items()})
     return measured, found[measurement.sources[name]]
 
 
-async def hover(server: Server, analysis: Analysis, place: tuple[int, int]) -> Hover | None:
+async def hover(server: Server, document: Document, place: tuple[int, int]) -> Hover | None:
     """Gives None unless the name of a measured clock is here."""
-    if not (found := fits.measurement_named_at(analysis, *place)):
+    if not (found := fits.measurement_named_at(analysis := document.syntax, *place)):
         return None
     span, measurement = found
     try:
         name = next(iter(measurement.sources))
-        measured, fitting = await _fitted(server, analysis, measurement, name, _PATIENCE_SECONDS)
+        measured, fitting = await _fitted(server, document, measurement, name, _PATIENCE_SECONDS)
         shown = fits.beside_samples(measurement, measured, fitting.sketches)
     except TimeoutError:
         shown = "*The fits are not ready yet. Point here again in a moment.*"
-    except ModelError as fault:
-        shown = message(fault.diagnostics[0].message)
-    except WorkerLost as fault:
-        shown = message(str(fault))
+    except Exception as fault:
+        shown = message(cause_of(fault))
     return Hover(described(analysis, measurement.symbol, shown), span)
 
 
 async def replacements(server: Server, document: Document, span: Span, is_automatic: bool) -> list[Fix]:
-    """For the declarations on these lines. There are none if the text or the data changes in the meantime."""
+    """For the declarations on these lines. It gives up once the document has changed."""
     analysis, found = document.syntax, []
     for measurement in fits.measurements_in(analysis, span):
         with suppress(TimeoutError, ModelError, WorkerLost):
             name, seconds = next(iter(measurement.sources)), _PATIENCE_SECONDS if is_automatic else SECONDS
-            found += fits.replacements((await _fitted(server, analysis, measurement, name, seconds))[0])
-    return found if found and document.syntax is analysis and not document.is_outdated() else []
+            found += fits.replacements((await _fitted(server, document, measurement, name, seconds))[0])
+        if not document.is_open or document.syntax is not analysis:
+            break
+    return found
 
 
 async def view(server: Server, params: Any) -> str:
@@ -121,11 +147,9 @@ async def view(server: Server, params: Any) -> str:
         if not _job(server, measurement).done():
             alone = with_fits(analysis, measurement, name, None)
             send_draft(server, params, _shown(clocks, alone, chart(alone.samples)))
-        measured, fitting = await _fitted(server, analysis, measurement, name)
-    except ModelError as fault:
-        return json.dumps({"clocks": clocks, "message": fault.diagnostics[0].message})
-    except WorkerLost as fault:
-        return refusal(str(fault))
+        measured, fitting = await _fitted(server, document, measurement, name)
+    except Exception as fault:
+        return json.dumps({"clocks": clocks, "message": cause_of(fault)})
     return _shown(clocks, measured, fitting.chart)
 
 

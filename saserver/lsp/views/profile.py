@@ -17,12 +17,13 @@ from saserver.lsp.server import Server
 from saserver.lsp.views import profile_hints
 from saserver.lsp.views.jobs import profile as jobs
 from saserver.lsp.views.profiler import Profiler
-from saserver.lsp.views.requests import opening, refusal, send_draft, work
+from saserver.lsp.views.requests import opening, refusal, send_draft, what_has_changed, work
 from saserver.report.profile_sheets import RUNS, Sheet
 
 PROFILE, CHOOSE = "saserver.profile", "saserver.chooseProfile"
 CANCEL, HIDE = "saserver.cancelProfile", "saserver.hideProfile"
 _LONG_RUN = "The long run"
+_CHOSEN_ANEW = "Another profile has been chosen."
 
 
 def register(server: Server) -> None:
@@ -75,6 +76,8 @@ class _Profiles:
             profiler.follow()
 
     def lenses(self, document: Document) -> Iterator[lsp.CodeLens]:
+        if not self._server.has_panel and self._server.supports("text_document.inlay_hint") is None:
+            return
         profiler, arguments = self._profilers.get(document), [document.uri]
         title, others = "Profile", []
         if profiler and profiler.has_hints:
@@ -106,7 +109,9 @@ class _Profiles:
 
     async def choose(self, arguments: tuple[object, ...]) -> None:
         """Asks in the editor's own way what the panel's lists would."""
-        document = self._server.document(str(next(iter(arguments), "")))
+        if len(arguments) != 1 or not isinstance(arguments[0], str):
+            raise JsonRpcInvalidParams("The argument is a document's URI.")
+        document = self._server.document(arguments[0])
         model = document.analysis.checkable
         periods = {f"Until {each.name} is settled": each.name for each in (model.properties if model else ())}
         period = await self._ask("What should the profile cover?", [_LONG_RUN, *periods]) if periods else _LONG_RUN
@@ -144,7 +149,7 @@ class _Profiles:
         if document.is_open:
             server.refresh(document)
         if not is_current():
-            return refusal("The model or the choice has changed.")
+            return refusal(what_has_changed(document) if (profiler.property, profiler.runs) == choice else _CHOSEN_ANEW)
         if getattr(params, "substitutes", False) and (substitute := profiler.substitute()):
             return json.dumps({"substitute": substitute[0], "reason": substitute[1]})
         return answer(profiler.sheet) if profiler.sheet else refusal(profiler.obstacle or "Cancelled.")
@@ -178,7 +183,7 @@ class _Profiles:
             return
         if profiler in self._commanded and not profiler.is_running:
             if self._commanded.pop(profiler) and (substitute := profiler.substitute()):
-                server.window_show_message(lsp.ShowMessageParams(lsp.MessageType.Info, substitute[1]))
+                server.inform(substitute[1])
                 self.show((document.uri, substitute[0]))
             elif profiler.obstacle:
                 server.warn(profiler.obstacle)

@@ -1,23 +1,19 @@
 """The profile of one document. It follows the text, and feeds both the hints and the panel."""
 
 import asyncio
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from saserver.diagnostics import ModelError
 from saserver.lsp.documents import Document
-from saserver.lsp.prism_documents import PrismDocument
 from saserver.lsp.relocation import moves
 from saserver.lsp.timers import Delay
 from saserver.lsp.views.jobs import profile as jobs
-from saserver.lsp.views.requests import HAS_ERRORS, SECONDS
+from saserver.lsp.views.requests import SECONDS, cause_of, what_is_missing
 from saserver.model.measures import Quantile, RewardUntil, Until
 from saserver.model.properties import Comparison, Model, Property, Query
 from saserver.report.profile_sheets import Sheet
-from saserver.workers import Job, Pool, WorkerLost
-
-logger = logging.getLogger(__name__)
+from saserver.workers import Job, Pool
 
 PAUSE_SECONDS = 0.5
 
@@ -111,15 +107,10 @@ class Profiler:
         job, work.job = work.job, None
         try:
             work.sheets, work.is_complete = job.result(), True
-        except ModelError as fault:
-            work.fault = fault.diagnostics[0].message
-            if fault.diagnostics[0].code != "limit-exceeded":  # The drafts were of a model that has a mistake.
-                work.sheets = {}
-        except WorkerLost as loss:
-            work.fault = str(loss)
         except Exception as fault:
-            logger.exception("A profile failed")
-            work.fault = f"The profile failed on a fault in saserver itself ({fault!r}). The server's log has details."
+            work.fault = cause_of(fault)
+            if isinstance(fault, ModelError) and fault.diagnostics[0].code != "limit-exceeded":
+                work.sheets = {}  # The drafts were of a model that has a mistake.
         self._update()
 
     def _read(self) -> None:
@@ -137,7 +128,7 @@ class Profiler:
         subject = self._subject
         work = self._work if self._work and self._work.subject == subject else None
         self.is_running, self.is_complete = bool(work and work.job), bool(work and work.is_complete)
-        self.sheet, self.obstacle = None, None if subject else self._cause()
+        self.sheet, self.obstacle = None, None if subject else what_is_missing(self.document, self.property)
         if work and subject and work.sheets:
             sheet = work.sheets.get(self.runs, work.sheets["all"])
             if work.subject.network is not subject.network:
@@ -147,14 +138,6 @@ class Profiler:
         elif work and work.fault:
             self.obstacle = _for_editor(work.fault)
         self._on_change()
-
-    def _cause(self) -> str:
-        document = self.document
-        if isinstance(document, PrismDocument) and document.lacks_constants(()):
-            return "The model has open constants. Give them values with the link at the top of the file."
-        if document.analysis.checkable and self.property:
-            return document.obstacle([self.property]) or HAS_ERRORS
-        return HAS_ERRORS
 
 
 def _has_path(checked: Property | None) -> bool:

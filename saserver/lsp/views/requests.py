@@ -6,21 +6,30 @@ shown is answered with {"error": why}. A request with a `draftToken` also gets d
 
 import asyncio
 import json
-from collections.abc import Callable
-from typing import Any
+import logging
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 from lsprotocol import types as lsp
 
-from saserver.diagnostics import ModelError
+from saserver.diagnostics import ModelError, error
 from saserver.lsp import wording
 from saserver.lsp.documents import Document
-from saserver.lsp.server import Server
+from saserver.lsp.prism_documents import PrismDocument
+from saserver.lsp.server import PANEL_WORKERS, Server
 from saserver.lsp.views import jobs
-from saserver.workers import WorkerLost
+from saserver.workers import Job, WorkerLost
 
+logger = logging.getLogger(__name__)
+
+T = TypeVar("T")
 SECONDS = 15.0  # a picture that takes longer is no help while modelling
 SHOW_VIEW = "saserver.showView"  # a command of the client
 HAS_ERRORS = "The model has errors. Mend them to see this."
+
+
+def add_panel_lenses(server: Server, make: Callable[[Document], Iterable[lsp.CodeLens]]) -> None:
+    server.view_lenses.append(lambda document: make(document) if server.has_panel else ())
 
 
 async def about_model(
@@ -29,11 +38,9 @@ async def about_model(
     """Runs `job(model, property, *arguments)` on the document as it now is."""
     document, name = server.document(params.uri), getattr(params, "property", None)
     model = document.analysis.checkable
-    if model is None:
-        return refusal(HAS_ERRORS)
-    checked = next((each for each in model.properties if each.name == name), None)
-    if checked is None and (name or needs_property):
-        return refusal(document.obstacle([name] if name else []) or "Add a property to see this.")
+    checked = next((each for each in (model.properties if model else ()) if each.name == name), None)
+    if model is None or (checked is None and (name or needs_property)):
+        return refusal(what_is_missing(document, name))
     return await work(server, params, job, model, checked, *arguments)
 
 
@@ -41,21 +48,58 @@ async def work(
     server: Server, params: Any, job: Callable[..., object], *arguments: object, seconds: float = 4 * SECONDS
 ) -> str:
     """A job that runs on for longer than `seconds` is ended."""
-    loop = asyncio.get_running_loop()
+    document, loop = server.documents[params.uri], asyncio.get_running_loop()
 
     def relay(progress: object) -> None:
         if isinstance(progress, jobs.Draft):
             loop.call_soon_threadsafe(send_draft, server, params, progress.json)
 
     if server.has_panel:
-        server.panel_pool.warm(server.panel_pool.size)  # Some views ask two things at once.
+        server.panel_pool.warm(PANEL_WORKERS)  # Some views ask two things at once.
+    running = server.panel_pool.submit(jobs.as_json, job, *arguments, timeout=seconds, on_progress=relay)
     try:
-        running = server.panel_pool.submit(jobs.as_json, job, *arguments, timeout=seconds, on_progress=relay)
-        return await asyncio.wrap_future(running)
-    except ModelError as fault:
-        return refusal(fault.diagnostics[0].message)
-    except WorkerLost as fault:
-        return refusal(str(fault))
+        return await while_open(server, document, running)
+    except Exception as fault:
+        return refusal(cause_of(fault))
+
+
+async def while_open(server: Server, document: Document, job: Job[T]) -> T:
+    """Waits for the job. If the document is closed first, it ends the job and raises ModelError."""
+    running, closing = asyncio.wrap_future(job), asyncio.create_task(server.until(lambda: not document.is_open))
+    try:
+        await asyncio.wait([running, closing], return_when=asyncio.FIRST_COMPLETED)
+        if not document.is_open:
+            raise error("invalid-call", what_has_changed(document))
+        return running.result()
+    finally:
+        running.cancel()
+        closing.cancel()
+
+
+def what_is_missing(document: Document, name: str | None = None) -> str:
+    """Says why the document has no model to check, or else why it has no property of this name."""
+    prism = document if isinstance(document, PrismDocument) else None
+    if not document.analysis.checkable:
+        is_open = prism and prism.lacks_constants(())
+        return "The model has open constants. Give them values with the link at the top." if is_open else HAS_ERRORS
+    if name:
+        return document.obstacle([name]) or HAS_ERRORS
+    is_model = prism and not prism.has_properties
+    return "Open the file of the properties to see this." if is_model else "Add a property to see this."
+
+
+def what_has_changed(document: Document) -> str:
+    return "The model has changed." if document.is_open else "The file was closed."
+
+
+def cause_of(fault: Exception) -> str:
+    """Words what a job has raised."""
+    if isinstance(fault, ModelError):
+        return fault.diagnostics[0].message
+    if isinstance(fault, WorkerLost):
+        return str(fault)
+    logger.error("A view failed", exc_info=fault)
+    return f"This met a fault in saserver itself ({fault!r}). The server's log has the details."
 
 
 def send_draft(server: Server, params: Any, draft: str) -> None:

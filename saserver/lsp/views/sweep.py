@@ -10,15 +10,23 @@ from typing import Any, TypeVar
 
 from lsprotocol import types as lsp
 
-from saserver.diagnostics import ModelError
 from saserver.lsp import wording
 from saserver.lsp.documents import Document
-from saserver.lsp.prism_documents import PrismDocument
-from saserver.lsp.server import Server
+from saserver.lsp.server import PANEL_WORKERS, Server
 from saserver.lsp.views import sweep_constants
 from saserver.lsp.views.jobs import as_json
 from saserver.lsp.views.jobs import sweep as jobs
-from saserver.lsp.views.requests import HAS_ERRORS, SECONDS, opening, refusal, send_draft
+from saserver.lsp.views.requests import (
+    SECONDS,
+    add_panel_lenses,
+    cause_of,
+    opening,
+    refusal,
+    send_draft,
+    what_has_changed,
+    what_is_missing,
+    while_open,
+)
 from saserver.lsp.views.sweep_constants import Constant, constants
 from saserver.lsp.views.sweep_picture import Picture
 from saserver.lsp.views.sweep_points import Schedule, Store, Task, coarse_to_fine
@@ -27,7 +35,6 @@ from saserver.model.expressions import Scalar
 from saserver.model.properties import Model, Property, Search
 from saserver.report.notation import Notation, is_plain
 from saserver.syntax import Source
-from saserver.workers import WorkerLost
 
 T = TypeVar("T")
 _DRAFT_SECONDS = 0.05
@@ -41,7 +48,7 @@ def register(server: Server) -> None:
     async def sweep(params: Any) -> str:
         return await _answer(server, store, params)
 
-    server.view_lenses.append(lambda document: _lenses(document) if server.has_panel else ())
+    add_panel_lenses(server, _lenses)
 
 
 def _lenses(document: Document) -> Iterator[lsp.CodeLens]:
@@ -60,8 +67,7 @@ async def _answer(server: Server, store: Store, params: Any) -> str:
     document = server.document(params.uri)
     model, known = document.analysis.checkable, {it.name: it for it in constants(document) if it.value is not None}
     if model is None:
-        is_open = isinstance(document, PrismDocument) and len(document.constants) < len(document.open_constants)
-        return refusal("Give the open constants values first, with the link at the top." if is_open else HAS_ERRORS)
+        return refusal(what_is_missing(document))
     if not known:
         return refusal("Add a constant at the top level, such as `const K = 3`, to sweep it.")
     if not model.properties:
@@ -81,9 +87,8 @@ async def _answer(server: Server, store: Store, params: Any) -> str:
         picture = await sweep.picture(written, getattr(params, "without", None) or ())
         answer |= sweep.about
         return await sweep.fill(picture, answer, partial(send_draft, server, params))
-    except (ModelError, WorkerLost) as fault:
-        obstacle = fault.diagnostics[0].message if isinstance(fault, ModelError) else str(fault)
-        return json.dumps({**answer, "obstacle": wording.for_panel(obstacle)})
+    except Exception as fault:
+        return json.dumps({**answer, "obstacle": wording.for_panel(cause_of(fault))})
 
 
 class _Sweep:
@@ -91,7 +96,7 @@ class _Sweep:
 
     def __init__(self, server: Server, store: Store, document: Document, model: Model, constant: Constant) -> None:
         assert constant.value is not None
-        self._pool, self._store, self._model, self._present = server.panel_pool, store, model, constant.value
+        self._server, self._store, self._model, self._present = server, store, model, constant.value
         self._document, self._revision = document, document.revision
         self._variants = sweep_constants.variants(document, constant)
         self._meanings = sweep_constants.meanings(document, constant, self._variants)
@@ -126,8 +131,8 @@ class _Sweep:
         nearest = min(range(len(values)), key=lambda rank: abs(Fraction(values[ascending[rank]] - self._present)))
         order = [ascending[rank] for rank in coarse_to_fine(len(values), nearest)]
         tasks = [each[at] for at in order for each in picture.tasks.values()]
-        schedule = Schedule(self._pool, self._variants, tasks)
-        working, sent = [asyncio.create_task(schedule.work()) for _ in range(self._pool.size)], None
+        schedule = Schedule(self._server.panel_pool, self._variants, tasks)
+        working, sent = [asyncio.create_task(schedule.work()) for _ in range(PANEL_WORKERS)], None
         try:
             while self._document.is_open and self._document.revision == self._revision:
                 start, state = time.monotonic(), [task.point.result for task in tasks]
@@ -140,7 +145,7 @@ class _Sweep:
                 pause, sent = max(_DRAFT_SECONDS, _PAUSE_PER_DRAFT * (time.monotonic() - start)), state
                 for ended in (await asyncio.wait(working, timeout=pause, return_when=asyncio.FIRST_EXCEPTION))[0]:
                     ended.result()
-            return refusal("The model has changed.")
+            return refusal(what_has_changed(self._document))
         finally:
             for each in working:
                 each.cancel()
@@ -157,4 +162,5 @@ class _Sweep:
         return [Task(checked, None, point)] * len(values)
 
     async def _job(self, job: Callable[..., T], *arguments: object) -> T:
-        return await asyncio.wrap_future(self._pool.submit(job, self._variants, *arguments, timeout=4 * SECONDS))
+        running = self._server.panel_pool.submit(job, self._variants, *arguments, timeout=4 * SECONDS)
+        return await while_open(self._server, self._document, running)

@@ -109,14 +109,14 @@ test("the probability is a band with its threshold, and its tail has a logarithm
   await shown(".readout", /^At 0: (1|\[0\.9999\d, 1\]) /).waitFor();
   await photograph("probability");
 
-  await editor.webview.getByLabel("Until").fill("100");
+  await editor.webview.getByRole("textbox", { name: "Until" }).fill("100");
   await editor.page.keyboard.press("Enter");
   await editor.webview.getByLabel("Logarithmic").check();
   await shown(".readout", "At 100:").waitFor();
   await shown(".tick", "1e-4").waitFor();
   await photograph("tail");
   await editor.webview.getByLabel("Logarithmic").uncheck();
-  await editor.webview.getByLabel("Until").fill("");
+  await editor.webview.getByRole("textbox", { name: "Until" }).fill("");
   await editor.page.keyboard.press("Enter");
   await shown(".readout", "At 10:").waitFor();
 });
@@ -193,7 +193,7 @@ test("an explanation that stops short of the verdict tells it, and goes deeper o
 
 test("a model without a curve shows and exports nothing of the one before", async () => {
   await open("Probability");
-  await editor.webview.getByLabel("Until").fill("7");
+  await editor.webview.getByRole("textbox", { name: "Until" }).fill("7");
   await editor.page.keyboard.press("Enter");
   await shown(".readout", "At 7:").waitFor();
   await editor.click("const shift", "shift");
@@ -201,7 +201,7 @@ test("a model without a curve shows and exports nothing of the one before", asyn
   await shown(".message", "Add a property").waitFor();
   assert.equal(await shown(".band").count(), 0);
   assert.ok(await button("Export SVG").isDisabled());
-  assert.equal(await editor.webview.getByLabel("Until").inputValue(), "");
+  assert.equal(await editor.webview.getByRole("textbox", { name: "Until" }).inputValue(), "");
   await open("Explain");
   await shown(".message", "Add a property").waitFor();
   assert.equal(await shown(".result").count(), 0);

@@ -22,7 +22,7 @@ from saserver.diagnostics import ModelError, error
 from saserver.engines import simulation
 from saserver.engines.base import Request, Tolerance
 from saserver.model.evaluation import placed
-from saserver.model.latencies import bound_of, is_latency, path_of
+from saserver.model.latencies import bound_of, is_latency, is_strict, path_of
 from saserver.model.measures import Measure, Quantile, Until, Window
 from saserver.model.properties import Model, Property
 from saserver.monitor import SECOND, Listener, Monitor, OutOfTime, ignore, watched_by
@@ -172,7 +172,8 @@ class _Items:
             return self._studied(np.append(first.times, math.inf), Window())
         if not (self._end or bound_of(self._property)):
             raise error("unsupported", "Short runs do not show where the plot should end. Say where, with --until.")
-        return self._studied(self._grid(np.zeros(0)), Window(high=self._end or self._round_end(0)))
+        window = Window(high=self._end or self._round_end(0), high_open=is_strict(self._property))
+        return self._studied(self._grid(np.zeros(0)), window)
 
     def _studied(self, times: NDArray[np.float64], window: Window) -> Latency:
         # The file's precision is meant for one point, and would take far longer in the middle of the curve.
@@ -206,8 +207,8 @@ class _Items:
         The share rises with time, so each lower bound holds later too, and each upper bound earlier.
         """
         measure = self._query.measure
-        is_strict = isinstance(measure, Until) and measure.window.high_open  # Then nothing is done before the time 0.
-        lower = np.maximum.accumulate(np.append(found.lower * ((found.times > 0) | (not is_strict)), ever[0]))
+        counts = (found.times > 0) | (not is_strict(self._property))  # Nothing is done before the time 0.
+        lower = np.maximum.accumulate(np.append(found.lower * counts, ever[0]))
         upper = np.minimum.accumulate(np.append(found.upper, ever[1])[::-1])[::-1]
         lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)  # Confidence intervals may cross.
         found = replace(found, lower=lower[:-1], upper=upper[:-1], unit=self._model.unit)

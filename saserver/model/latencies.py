@@ -27,6 +27,11 @@ def path_of(measure: Measure) -> Until:
     return Until(TRUE if isinstance(measure, RewardUntil) else measure.safe, measure.goal)
 
 
+def is_strict(checked: Property) -> bool:
+    """Whether an item that ends just at the path's bound is late."""
+    return isinstance(measure := checked.queries[0].measure, Until) and measure.window.high_open
+
+
 def bound_of(checked: Property) -> Fraction | None:
     """The time after which an item is late: the path's bound, or the threshold of a claim about a quantile."""
     measure, formula = checked.queries[0].measure, checked.formula

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from saserver.checking.latencies import Latency, Percentile
-from saserver.model.latencies import bound_of
+from saserver.model.latencies import bound_of, is_strict
 from saserver.model.properties import Property
 from saserver.report import plot, text
 from saserver.results import Curve
@@ -38,7 +38,8 @@ def rows(found: Latency, checked: Property) -> list[tuple[str, str]]:
     curve, bound = found.curve, bound_of(checked)
     listed = [(each.name, time_of(each, curve)) for each in found.percentiles]
     if found.late:
-        listed.append((f"over {text.time(float(bound or 0), curve.unit)}", share_of(*found.late)))
+        time = text.time(float(bound or 0), curve.unit)
+        listed.append((f"{time} or more" if is_strict(checked) else f"over {time}", share_of(*found.late)))
     return [*listed, ("never done", share_of(*found.never))] if found.never else listed
 
 

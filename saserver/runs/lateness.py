@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from saserver.checking import nested
 from saserver.diagnostics import Span, error
 from saserver.model import units
-from saserver.model.latencies import HOW_TO_ASK, bound_of, is_latency, path_of
+from saserver.model.latencies import HOW_TO_ASK, bound_of, is_latency, is_strict, path_of
+from saserver.model.measures import Window
 from saserver.model.properties import Model, Property
 from saserver.monitor import Listener, Monitor, ignore
 from saserver.runs.demands import Demand
@@ -60,7 +61,7 @@ def late_item(
 
     def is_late(seen: Sighting) -> bool:
         is_lost = seen.decision.is_final and not seen.decision.reached_goal
-        return bound is None or is_lost or seen.decision.time > bound
+        return bound is None or is_lost or seen.decision.time not in Window(high=bound, high_open=is_strict(checked))
 
     def rank(seen: Sighting) -> tuple[bool, bool, Fraction]:
         """One that arrives late, or goes on and on, shows more than one that is lost."""
@@ -78,11 +79,11 @@ def late_item(
         raise error("unsupported", "No item came in the sampled runs.", checked.span)
     run = run_of(judge, worst)
     deadline = None if bound is None else float(worst.item.birth + bound)
-    summary = _summary(worst, bound, count, arrived, model.unit) + _LOADED * worst.is_loaded
+    summary = _summary(worst, is_late(worst), bound, count, arrived, model.unit) + _LOADED * worst.is_loaded
     return LateItem(summary, run, tuple(_stays(run, model.unit)), deadline)
 
 
-def _summary(seen: Sighting, bound: Fraction | None, count: int, arrived: int, unit: str | None) -> str:
+def _summary(seen: Sighting, is_late: bool, bound: Fraction | None, count: int, arrived: int, unit: str | None) -> str:
     name, decision = seen.item.name if seen.item.slot else f"One {seen.item.name}", seen.decision
     time = _time(decision.time, unit)
     if not decision.is_final:
@@ -94,7 +95,9 @@ def _summary(seen: Sighting, bound: Fraction | None, count: int, arrived: int, u
             f"{count:,} sampled items" if arrived == count else f"the {arrived:,} in {count:,} that reached the goal"
         )
         return f"{name} took {time}, the longest of {among}."
-    if decision.time > bound:
+    if is_late and decision.time == bound:
+        return f"{name} took {time}, and the bound asks for less."
+    if is_late:
         return (
             f"{name} took {time}, which is {_time(decision.time - bound, unit)} over the bound of {_time(bound, unit)}."
         )

@@ -47,6 +47,7 @@ def test_it_is_followed_past_the_bound_and_has_its_stays():
     [
         ("quantile(0.9) [each Job: F exit] < 5", "1 ms over the bound of 5 ms"),
         ("P=? [each Job: F<=6 exit]", "took longer than 6 ms. The slowest is"),
+        ("P=? [each Job: F<6 exit]", "took 6 ms, and the bound asks for less."),
         ("T=? [each @first: F @leave]", "One `first` took 3 ms, the longest of"),
         ("P=? [each Job: F<=9 false]", "misses the goal for good after 6 ms. It has left."),
         ("P=? [each @first: F<=9 false]", "is still under way after"),

@@ -8,6 +8,7 @@ import pytest
 import saserver
 from saserver.checking.latencies import latency
 from saserver.cli import main
+from saserver.report.latency_plot import rows
 from tests.support import model_of, property_of
 
 # An item takes an exponential time with the rate 2, and one in 50 is lost.
@@ -73,3 +74,10 @@ def test_a_sampled_curve_that_ends_at_the_bound_judges_items_that_end_just_then(
     formula = f"P=? [each @back: F{relation}1/3 b]"
     curve = saserver.curve(model, formula, until="1/3", engine="simulation", precision=0.1)
     assert curve.lower[-1] <= share <= curve.upper[-1] < curve.lower[-1] + 0.2
+
+
+def test_under_a_strict_bound_the_late_items_include_those_just_at_it():
+    text = "clock c ~ discrete(2: 1/2, 5: 1/2)\n" + THIRDS.split("\n", 2)[2] + "property p: P=? [each @back: F<5 b]"
+    model = model_of(text)
+    found = latency(model, property_of(model), until=5)
+    assert rows(found, property_of(model))[-2][0] == "5 or more" and found.late[0] <= 1 / 2 <= found.late[1] < 0.51

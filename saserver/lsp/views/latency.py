@@ -9,14 +9,14 @@ from saserver.lsp.documents import Document
 from saserver.lsp.prism_documents import PrismDocument
 from saserver.lsp.server import Server
 from saserver.lsp.views.jobs import latency as jobs
-from saserver.lsp.views.requests import SECONDS, about_model, opening, refusal
+from saserver.lsp.views.requests import SECONDS, about_model, add_panel_lenses, opening, refusal
 from saserver.model.latencies import HOW_TO_ASK, is_latency
 
 
 def register(server: Server) -> None:
     server.feature("saserver/latency")(latency)
     server.feature("saserver/lateItem")(late_item)
-    server.view_lenses.append(lambda document: _lenses(document) if server.has_panel else ())
+    add_panel_lenses(server, _lenses)
 
 
 async def latency(server: Server, params: Any) -> str:

@@ -61,6 +61,8 @@ def test_a_selection_does_not_multiply_a_rate_and_follows_each_branch():
         (selecting("floor(2 * nondet(i, 0 <= i and i <= 1))"), "unsupported", "Round"),
         (selecting("trc(nondet(i, 0 <= i and i <= 1 and 3 * i == 1))"), "unsupported", "this use"),
         (selecting("trc(nondet(i, 0 <= i and i <= 1 and i == k / 3))"), "unsupported", "this use"),
+        (selecting(f"trc(nondet(i, 0 <= i and i <= 1 and i < {10**400}))"), "limit-exceeded", "1e100"),
+        (selecting(f"nondet(i, i < {10**400})", "ma"), "limit-exceeded", "1e100"),
         (selecting("nondet(i, 1 < i and i < 2)"), "invalid-jani", "No value"),
         (selecting("nondet(i, i <= k) @ 1"), "unsupported", "`index`"),
     ],

@@ -134,7 +134,7 @@ def _allowed(reader: Reader, constraint: Json, name: str, depth: int) -> _Extent
 def _extent(reader: Reader, node: Json, depth: int) -> _Extent | None:
     """Encloses a constant, or an expression whose values are all whole. It returns None for any other."""
     if not reader.block.inputs(node):
-        value = Fraction(reader.context.freeze(reader.number(node), node, "a bound").value or 0)
+        value = _bound(reader, reader.number(node), node)
         return None if depth and value.denominator != 1 else _Extent(value, value)
     operator = node.operator if depth < _DEEPEST else None
     if variable := reader.block.variable(node):
@@ -155,6 +155,14 @@ def _extent(reader: Reader, node: Json, depth: int) -> _Extent | None:
 
 def _declared(reader: Reader, variable: JaniVariable) -> _Extent | None:
     kind = read_type(reader, variable.node["type"])
-    low, high = (end and reader.context.freeze(end, variable.node, "a range") for end in (kind.low, kind.high))
-    extent = _Extent(Fraction(low.value or 0) if low else -math.inf, Fraction(high.value or 0) if high else math.inf)
-    return extent if kind.base == "int" else None
+    low = _bound(reader, kind.low, variable.node) if kind.low else -math.inf
+    high = _bound(reader, kind.high, variable.node) if kind.high else math.inf
+    return _Extent(low, high) if kind.base == "int" else None
+
+
+def _bound(reader: Reader, term: Term, node: Json) -> Fraction:
+    """An extent's other end may be infinite, so this one must fit a float."""
+    value = Fraction(reader.context.freeze(term, node, "a bound").value or 0)
+    if abs(value) > limits.LARGEST:
+        raise node.fault("limit-exceeded", "The bounds of a selection must lie within ±1e100. Use a smaller one.")
+    return value

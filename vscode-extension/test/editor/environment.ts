@@ -7,6 +7,8 @@ import { inEnvironment, isProgram, onPath } from "../../src/programs";
 
 export const ROOT = join(__dirname, "..", "..", "..");
 export const PATIENCE_MS = Number(process.env.SASERVER_PATIENCE_SECONDS ?? 90) * 1000;
+/** Nobody looks at the screenshots of a run in CI. */
+export const IS_UNWATCHED = Boolean(process.env.CI);
 
 export function program(name: string): string {
   const path = onPath(name)[0];

@@ -48,7 +48,7 @@ before(async () => {
     trusted: false,
   });
 });
-afterEach(() => editor.screenshot("latest"));
+afterEach((each) => editor.screenshotIfFailed(each));
 after(() => editor.close());
 
 test("a workspace that is not trusted cannot name the server", async () => {

@@ -1,8 +1,8 @@
 // The main job and the everyday aids, by mouse and keyboard. The steps build on each other.
 import assert from "node:assert/strict";
-import { after, afterEach, before, test } from "node:test";
+import { before, test } from "node:test";
 import { example } from "./environment";
-import { Workbench } from "./workbench";
+import { editor } from "./shared";
 
 const ENDLESS = `clock a, b ~ uniform(0, 1)
 
@@ -44,16 +44,13 @@ location done
 property coarse: P=? [F<=3 done] with delta = 1
 `;
 
-const editor = new Workbench();
 const errors = () => editor.page.locator(".editor-instance .squiggly-error");
 const suggestions = () => editor.page.locator(".suggest-widget.visible .monaco-list-row .label-name");
 
 before(() => {
   const files = { "endless.sa": ENDLESS, "coin.sa": COIN, "drift.sa": DRIFT, "draft.sa": DRAFT, "varying.sa": VARYING };
-  return editor.open({ files: { "packet.sa": example("packet.sa"), ...files } });
+  return editor.enter("modelling", { files: { "packet.sa": example("packet.sa"), ...files } });
 });
-afterEach(() => editor.screenshot("latest"));
-after(() => editor.close());
 
 test("a mistake is underlined as it is typed, and a quick fix mends it", async () => {
   await editor.lens("Check all properties").waitFor();

@@ -1,9 +1,9 @@
 // Each view of the panel, by mouse and keyboard. The steps build on each other.
 import assert from "node:assert/strict";
-import { after, afterEach, before, test } from "node:test";
+import { before, test } from "node:test";
 import { example, until } from "./environment";
 import { panelOf } from "./panel";
-import { Workbench } from "./workbench";
+import { editor } from "./shared";
 
 const STATIONS = [
   "clock hop ~ uniform(1, 2)",
@@ -51,7 +51,6 @@ property mean: T<2 [F done | crashed]
 property sampled: P=? [F<=5 done] with engine = simulation
 `;
 
-const editor = new Workbench();
 const complaints: string[] = [];
 const { shown, button, choose, open, settled, exported, photograph } = panelOf(editor);
 
@@ -63,14 +62,12 @@ before(async () => {
     "claims.sa": CLAIMS,
     "bare.sa": "initial location alone\n",
   };
-  await editor.open({ files, width: 1440, settings: { "files.simpleDialog.enable": true } });
+  await editor.enter("panel", { files, width: 1440 });
   editor.page.on("console", (message) => /negative value/i.test(message.text()) && complaints.push(message.text()));
   await editor.lens("Check all properties").waitFor();
   await editor.command("Close Primary Side Bar");
   await editor.page.getByRole("button", { name: "Show Panel" }).click();
 });
-afterEach(() => editor.screenshot("latest"));
-after(() => editor.close());
 
 test("the automaton leads to its source, by mouse and by keyboard", async () => {
   await shown(".location", "s2").click();

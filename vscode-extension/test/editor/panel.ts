@@ -1,7 +1,7 @@
 // The panel's page, as a person uses it.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { until } from "./environment";
+import { IS_UNWATCHED, until } from "./environment";
 import type { Workbench } from "./workbench";
 
 export function panelOf(editor: Workbench) {
@@ -23,8 +23,13 @@ export function panelOf(editor: Workbench) {
     return until(() => readFileSync(join(editor.folder, file), "utf8").match(isPicture ? /.*<\/svg>$/s : /.*\n$/s)?.[0]);
   }
 
+  let hasChangedTheme = false;
+
+  /** A change of theme is slow, so it is tried only once where the pictures are not kept. */
   async function photograph(name: string): Promise<void> {
     await settled();
+    if (IS_UNWATCHED && hasChangedTheme) return;
+    hasChangedTheme = true;
     for (const theme of ["dark", "light"] as const) {
       await editor.theme(theme);
       await editor.webview.locator(`body.vscode-${theme}`).waitFor();

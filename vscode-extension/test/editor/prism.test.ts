@@ -1,19 +1,16 @@
 // A PRISM model with its properties, from the first check to a .sa file. The steps build on each other.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { after, afterEach, before, test } from "node:test";
+import { before, test } from "node:test";
 import { example, until } from "./environment";
-import { Workbench } from "./workbench";
+import { editor } from "./shared";
 
-const editor = new Workbench();
 const language = () => editor.page.locator("#status\\.editor\\.mode");
 
 before(async () => {
   const files = { "client.prism": example("client.prism"), "client.props": example("client.props") };
-  await editor.open({ files: { ...files, "Module.pm": "package Module;\n1;\n", "build.props": "<Project />\n" } });
+  await editor.enter("prism", { files: { ...files, "Module.pm": "package Module;\n1;\n", "build.props": "<Project />\n" } });
 });
-afterEach(() => editor.screenshot("latest"));
-after(() => editor.close());
 
 test("a check of the model opens its properties, asks for the open constant and remembers it", async () => {
   await editor.lens("Check client.props").click();
@@ -22,7 +19,7 @@ test("a check of the model opens its properties, asks for the open constant and 
   await editor.page.keyboard.press("Enter");
   await editor.lens("value: 1/6").waitFor();
   await editor.lens("Constants: patience = 60").waitFor();
-  await until(() => readFileSync(join(editor.folder, ".vscode", "settings.json"), "utf8").includes('"patience": "60"'));
+  await until(() => readFileSync(join(editor.workspace, ".vscode", "settings.json"), "utf8").includes('"patience": "60"'));
   await editor.hover("S=? [ waiting ]", "waiting", "waiting : bool;");
   await editor.screenshot("prism");
 });

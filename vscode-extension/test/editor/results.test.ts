@@ -17,6 +17,7 @@ property bad: P>0.9 [F<=1.5 b]
 `;
 const COIN = "initial location a { -> { 1/4: b; 3/4: c } }\nlocation b\nlocation c\nproperty rare: P<0.33 [F b]\n";
 
+// The first test needs an editor that has not yet learnt how quick the server is.
 const editor = new Workbench();
 const serverId = join(editor.home, "server.pid");
 const row = (text: string | RegExp) => editor.page.locator(".test-explorer .monaco-list-row", { hasText: text });
@@ -42,7 +43,7 @@ before(async () => {
   await editor.open({ files, server });
   await editor.lens("Check property").waitFor();
 });
-afterEach(() => editor.screenshot("latest"));
+afterEach((each) => editor.screenshotIfFailed(each));
 after(() => editor.close());
 
 test("on a busy machine, finished verdicts and Cancel show while a check runs on", async () => {

@@ -3,10 +3,11 @@ import { type ChildProcess, execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { delimiter, dirname, join } from "node:path";
+import { basename, delimiter, dirname, join } from "node:path";
+import type { SuiteContext, TestContext } from "node:test";
 import { type Browser, type FrameLocator, type Locator, type Page, chromium } from "playwright-core";
 import { onPath } from "../../src/programs";
-import { PATIENCE_MS, ROOT, program, serverProgram } from "./environment";
+import { IS_UNWATCHED, PATIENCE_MS, ROOT, program, serverProgram } from "./environment";
 
 const SCREENSHOTS = join(ROOT, "vscode-extension", "screenshots");
 const QUIET = {
@@ -19,6 +20,8 @@ const QUIET = {
   "extensions.autoCheckUpdates": false,
   "git.enabled": false,
   "files.autoSave": "off",
+  "files.simpleDialog.enable": true,
+  "testing.automaticallyOpenTestResults": "neverOpen",
   "editor.minimap.enabled": false,
   "editor.cursorBlinking": "solid",
   "security.workspace.trust.startupPrompt": "never",
@@ -27,39 +30,54 @@ const QUIET = {
 export interface Setup {
   /** The workspace's files, by name. The first is opened. */
   files: Record<string, string>;
-  /** On top of those of a quiet editor. */
-  settings?: Record<string, unknown>;
   /** The setting `saserver.path`, if not the server under test. */
   server?: string;
   /** Folders of the editor's PATH. */
   path?: string[];
   trusted?: boolean;
   width?: number;
-  height?: number;
 }
 
 export class Workbench {
   page!: Page;
   readonly home = mkdtempSync(join(tmpdir(), "saserver-"));
-  readonly folder = join(this.home, "models");
+  readonly workspace = join(this.home, "models");
+  /** Where the files are. */
+  folder = this.workspace;
   private editor?: ChildProcess;
   private browser?: Browser;
 
   /** Call `close` afterwards, whether or not this succeeds. */
   async open(setup: Setup): Promise<void> {
-    for (const [name, text] of Object.entries(setup.files)) write(join(this.folder, name), text);
-    write(join(this.home, "user", "User", "settings.json"), JSON.stringify({ ...QUIET, ...setup.settings }));
+    const first = this.layOut(setup.files);
+    write(join(this.home, "user", "User", "settings.json"), JSON.stringify(QUIET));
     this.setServer(setup.server ?? serverProgram());
     const address = await this.startEditor(setup);
     this.browser = await chromium.launch({
       executablePath: program("chromium"),
       args: ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
     });
-    this.page = await this.browser.newPage({ viewport: { width: setup.width ?? 1280, height: setup.height ?? 800 } });
+    this.page = await this.browser.newPage({ viewport: viewport(setup) });
     this.page.setDefaultTimeout(PATIENCE_MS);
-    const file = `vscode-remote://${address}${join(this.folder, Object.keys(setup.files)[0]!)}`;
-    const query = new URLSearchParams({ folder: this.folder, payload: JSON.stringify([["openFile", file]]) });
+    await this.page.addInitScript(endAnimations);
+    const file = `vscode-remote://${address}${join(this.folder, first)}`;
+    const query = new URLSearchParams({ folder: this.workspace, payload: JSON.stringify([["openFile", file]]) });
     await this.page.goto(`http://${address}/?${query}`);
+    await this.page.locator(".view-line").first().waitFor();
+  }
+
+  /** Leaves only these files in the workspace, in a subfolder. It starts the editor only if that is not running. */
+  async enter(subfolder: string, setup: Pick<Setup, "files" | "width">): Promise<void> {
+    const earlier = this.folder;
+    this.folder = join(this.workspace, subfolder);
+    if (!this.browser) return this.open(setup);
+    await this.closeTabs();
+    rmSync(earlier, { recursive: true });
+    const first = this.layOut(setup.files);
+    await this.page.setViewportSize(viewport(setup));
+    await this.command("Clear All Notifications");
+    await this.command("View: Show Explorer");
+    await this.openFile(first);
     await this.page.locator(".view-line").first().waitFor();
   }
 
@@ -79,7 +97,7 @@ export class Workbench {
 
   async reload(): Promise<void> {
     // An address that names a file to open keeps the editor from restoring its tabs.
-    const address = `?${new URLSearchParams({ folder: this.folder })}`;
+    const address = `?${new URLSearchParams({ folder: this.workspace })}`;
     await this.page.evaluate((plain) => history.replaceState(null, "", plain), address);
     await Promise.all([this.page.waitForEvent("load"), this.command("Developer: Reload Window")]);
   }
@@ -102,7 +120,8 @@ export class Workbench {
 
   async openFile(name: string): Promise<void> {
     await this.page.keyboard.press("F1");
-    await this.pick(name);
+    // An earlier subfolder may have had a file of this name.
+    await this.pick(name, this.folder === this.workspace ? "" : `${basename(this.folder)}/`);
     await this.page.locator(".tab.active", { hasText: name }).waitFor();
   }
 
@@ -173,7 +192,35 @@ export class Workbench {
 
   /** Saved in vscode-extension/screenshots/, for people to look at. */
   async screenshot(name: string): Promise<void> {
+    if (!IS_UNWATCHED) await this.capture(name);
+  }
+
+  /** For `afterEach`. */
+  async screenshotIfFailed(test: TestContext | SuiteContext): Promise<void> {
+    if (!("passed" in test && test.passed)) await this.capture("latest");
+  }
+
+  private async capture(name: string): Promise<void> {
     await this.page.screenshot({ path: join(SCREENSHOTS, `${name}.png`), animations: "disabled" });
+  }
+
+  /** Writes the files, and gives the name of the first. */
+  private layOut(files: Setup["files"]): string {
+    for (const [name, text] of Object.entries(files)) write(join(this.folder, name), text);
+    return Object.keys(files)[0]!;
+  }
+
+  private async closeTabs(): Promise<void> {
+    const unsaved = this.page.locator(".tab.dirty");
+    await this.page.keyboard.press("Escape");
+    await this.page.locator(".part.statusbar").focus(); // A webview would keep the keys to itself.
+    for (let left = await unsaved.count(); left; left--) {
+      await unsaved.first().click();
+      await this.command("Revert and Close Editor");
+      await unsaved.nth(left - 1).waitFor({ state: "detached" });
+    }
+    await this.command("Close All Editor Groups");
+    await this.page.locator(".tab").first().waitFor({ state: "detached" });
   }
 
   private async dismissHover(): Promise<void> {
@@ -220,6 +267,13 @@ export class Workbench {
   }
 }
 
+/** Runs in the browser. Without a graphics card, a spinner would keep much of a core busy. */
+function endAnimations(): void {
+  const sheet = new CSSStyleSheet();
+  sheet.replaceSync("*, ::before, ::after { animation-iteration-count: 1 !important }");
+  document.adoptedStyleSheets.push(sheet);
+}
+
 /** Runs in the browser. Null if the editor has just redrawn the line. */
 function pointAt(element: Element, { line, word }: { line: string; word: string }): [number, number] | null {
   if (!element.isConnected) return null;
@@ -232,6 +286,10 @@ function pointAt(element: Element, { line, word }: { line: string; word: string 
   range.setEnd(walker.currentNode, offset + 1);
   const box = range.getBoundingClientRect();
   return [box.x + box.width / 4, box.y + box.height / 2];
+}
+
+function viewport({ width = 1280 }: Setup): { width: number; height: number } {
+  return { width, height: 800 };
 }
 
 function packagedExtension(): string {

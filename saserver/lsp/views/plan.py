@@ -12,29 +12,23 @@ from saserver.lsp.documents import Document
 from saserver.lsp.prism_documents import PrismDocument
 from saserver.lsp.server import Server
 from saserver.lsp.views.jobs import plan as jobs
-from saserver.lsp.views.requests import HAS_ERRORS, opening, refusal, work
+from saserver.lsp.views.requests import add_panel_lenses, opening, refusal, what_is_missing, work
 
 
 def register(server: Server) -> None:
     server.feature("saserver/plan")(plan)
-    server.view_lenses.append(lambda document: _lenses(document) if server.has_panel else ())
+    add_panel_lenses(server, _lenses)
 
 
 async def plan(server: Server, params: Any) -> str:
     document, name = server.document(params.uri), getattr(params, "property", None)
-    model, is_prism = document.analysis.checkable, isinstance(document, PrismDocument)
-    if model is None:
-        return refusal(HAS_ERRORS)
-    if not name:
-        is_model = isinstance(document, PrismDocument) and not document.has_properties
-        return refusal("Open the file of the properties to see this." if is_model else "Add a property to see this.")
-    check = document.checks.get(name)
-    if not (check and check.subject):
-        return refusal(document.obstacle([name]) or HAS_ERRORS)
+    model, check = document.analysis.checkable, document.checks.get(name or "")
+    if not (model and check and check.subject):
+        return refusal(what_is_missing(document, name))
     # A refined result has other options than the text, and the view is about the result that is shown.
     options = check.current.options if check.current else check.options(refine=False)
     checked = replace(check.subject.property, options=tuple(options.items()))
-    source = None if is_prism else Source(document.text, document.path)
+    source = None if isinstance(document, PrismDocument) else Source(document.text, document.path)
     # The rehearsal keeps to the property's own timeout, and each trial to its counted work.
     return await work(server, params, jobs.plan, model, checked, source, seconds=math.inf)
 

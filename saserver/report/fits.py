@@ -29,7 +29,7 @@ def lines(measured: MeasuredClock) -> Iterator[tuple[str, str]]:
     ]
     for each in measured.candidates:
         tail = (
-            f"{time:.4g}" + (f" ({time / own[at] - 1:+.0%})" if time < 100 * own[at] else "")
+            f"{time:.4g}" + (f" ({time / own[at] - 1:+z.0%})" if time < 100 * own[at] else "")
             for at, time in each.percentiles.items()
         )
         rows.append([each.text, f"{each.distance:.3f}", *tail, ", ".join(each.flags)])

@@ -49,5 +49,5 @@ def _strategy(title: str, extreme: ExtremeBounds | None, unit: str | None) -> It
     if extreme and extreme.strategy:
         lines = [f"- {escaped(text.advice(item, unit))}" for item in extreme.strategy[:_MOST_ADVICE]]
         if more := extreme.strategy[_MOST_ADVICE:]:
-            lines.append(f"- and {len(more)} more choices, which `saserver check --json` lists")
+            lines.append(f"- and {len(more)} more, which `saserver check --json` lists")
         yield from (f"For the {title}:", "\n".join(lines))

@@ -162,7 +162,7 @@ def details(part: Value, unit: str | None = None) -> Iterator[str]:
         strategy = extreme.strategy if extreme else ()
         yield from (f"for the {name}, {advice(item, unit)}" for item in strategy[:_MOST_ADVICE])
         if len(strategy) > _MOST_ADVICE:
-            yield f"for the {name}, {len(strategy) - _MOST_ADVICE} more choices are in the JSON"
+            yield f"for the {name}, the JSON has {len(strategy) - _MOST_ADVICE} more"
     if part.note:
         yield part.note
 

@@ -19,7 +19,7 @@ from saserver.syntax.tokens import (
 
 HEADERS = ("initial", "location", "automaton", "adversary", "reward")
 # Brackets that close on their line and hold no others change nothing, so they are skipped with the words.
-_MARK = re.compile(r"((?:[^(){}\[\];\n]++|[(\[][^(){}\[\];\n]*+[)\]])*+)(?:([(){}\[\];])|(\n)\s*|\Z)")
+_MARK = re.compile(r"((?>(?:[^(){}\[\];\n]++|[(\[][^(){}\[\];\n]*+[)\]])*))(?:([(){}\[\];])|(\n)\s*|\Z)")
 _BEFORE_INNER_BRACE = re.compile(r"(->|→|\bchoose|\bR(min|max)?)\Z")
 _CLOCK, _SPEED = re.compile(r"clock\b"), re.compile(r"speed\b")
 _ENDINGS = (*DANGLING, *(alias for alias, kind in ALIASES.items() if kind in DANGLING))

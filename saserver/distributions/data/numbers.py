@@ -23,12 +23,12 @@ _LAKHS = r"[1-9]\d?(?:,\d\d)+,\d\d\d"  # India's digit groups, as in 1,20,000, g
 
 def _number(mark: str) -> str:
     group = f"[{_OTHER[mark]}{_SPACES}]"
-    whole = rf"\d++|[1-9]\d{{0,2}}(?:{group}\d\d\d)++" + (f"|{_LAKHS}" if mark == "." else "")
+    whole = rf"\d++|[1-9]\d{{0,2}}(?>(?:{group}\d\d\d)+)" + (f"|{_LAKHS}" if mark == "." else "")
     return rf"[-+−]?(?:(?:{whole})(?:[{mark}]\d*+)?|[{mark}]\d++)(?:[eE][-+]?\d++)?"
 
 
 _NOT_A_NUMBER = {mark: re.compile(rf"^(?!{_number(mark)}$)", re.MULTILINE) for mark in _OTHER}
-_GROUPED = {mark: rf"[-+]?(?:[1-9]\d{{0,2}}(?:[{mark}]\d\d\d)++|{_LAKHS})" for mark in _OTHER}
+_GROUPED = {mark: rf"[-+]?(?:[1-9]\d{{0,2}}(?>(?:[{mark}]\d\d\d)+)|{_LAKHS})" for mark in _OTHER}
 # These match a cell whose last mark cannot be a thousands separator.
 _DECIMAL = {
     mark: re.compile(rf"^(?!{_GROUPED[mark]}$)(?=[^\n]*?[{mark}][^\n.,]*+$){_number(mark)}$", re.MULTILINE)

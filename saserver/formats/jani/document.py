@@ -14,12 +14,12 @@ from saserver.syntax import Source
 
 UPPER_END = "x-upper-end-of"  # It marks the `max` that is exported beside a `min`, for a query that names neither.
 
-_STRING = r'"(?:[^"\\\x00-\x1f]++|\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})*+"'
+_STRING = r'"(?>(?:[^"\\\x00-\x1f]++|\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})*)"'
 _NUMBER = r"-?(?:0|[1-9][0-9]*+)(?:\.[0-9]++)?(?:[eE][+-]?[0-9]++)?"
 _PLAIN = r'"([^"\\\x00-\x1f]*+)"'  # a string without escapes
 # One match is a closing bracket or a value, with the comma and the name before it. The last choice matches anything.
 _ENTRY = re.compile(
-    rf"\s*+(?:([}}\]])|(,\s*+)?+(?:(?:{_PLAIN}|({_STRING}))\s*+:\s*+)?+"
+    rf"\s*+(?:([}}\]])|(?>(,\s*+)?(?:(?:{_PLAIN}|({_STRING}))\s*+:\s*+)?)"
     rf"(?:{_PLAIN}|([{{\[])|({_NUMBER})|({_STRING}|true|false|null))|)"
 )
 _KEY = re.compile(rf"\s*+({_STRING})\s*+:")

@@ -85,6 +85,7 @@ export function tests(editor: Workbench): void {
   });
 
   test("a search's lens picks its constant", async () => {
+    await editor.page.setViewportSize({ width: 1440, height: 560 }); // The three charts then do not fit.
     await editor.lens("Values tried").click();
     await reads(/K = 12, room: holds: .*The search: K = 12/); // At a load of 3/4, K = 11 gives 0.0109.
     assert.ok(await shown(".chart").evaluate((charts) => charts.scrollTop > 0));

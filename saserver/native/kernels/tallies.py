@@ -45,7 +45,7 @@ class Gauge(Structure):
 class Tallies(Structure):
     series: Table[Series]
     gauges: Table[Gauge]
-    probe_count: int
+    gauge_count: int
     counters: Table[Term]  # rows of `taken`, each with its column for a factor
     counter_count: int
     amounts: Table[float]  # by column, of the run that is under way
@@ -99,13 +99,13 @@ def _end_stay(m: Machine, t: Tallies, gauge: Gauge) -> None:
 
 @kernel
 def _read_all(m: Machine, t: Tallies) -> None:
-    for row in upto(t.probe_count):
+    for row in upto(t.gauge_count):
         _read(m, t, t.gauges[row])
 
 
 @kernel
 def _hand_in(m: Machine, t: Tallies, side: int, time: float) -> None:
-    for row in upto(t.probe_count):
+    for row in upto(t.gauge_count):
         _end_stay(m, t, t.gauges[row])
     for row in upto(t.counter_count):
         counter = t.counters[row]

@@ -57,7 +57,7 @@ class Tallier(Host):
         record.is_long, record.has_deadline = not demand, observer.is_bounded
         record.judges_reward = bool(demand and demand.bound and not demand.is_about_time)
         record.low, record.high = _admitted(demand)
-        self.table("holders", record.probe_count)
+        self.table("holders", record.gauge_count)
         self.m.tallies, self.m.follows = ctypes.addressof(record), 1
         record.is_watchful = bool(demand) and not observer.is_bounded and not self.system.real
         self.m.review = layout.FIRST_REVIEW if demand and not observer.is_bounded else layout.NEVER
@@ -161,7 +161,7 @@ class Tallier(Host):
         tables: dict[str, Any] = {name: pointer(array) for name, array in self._room.items()}
         tables |= {"series": _table(Series, series), "gauges": _table(Gauge, self._placed)}
         tables |= {"counters": _table(Term, counters)}
-        return Tallies(**tables, probe_count=len(self._placed), counter_count=len(counters))
+        return Tallies(**tables, gauge_count=len(self._placed), counter_count=len(counters))
 
     def column(self, series: int) -> int:
         value, index = self.record.asked, series - len(self._owners)

@@ -39,6 +39,9 @@ export class Panel {
       vscode.workspace.onDidChangeTextDocument(({ document, contentChanges }) => {
         if (document === this.document && contentChanges.length) this.outdate();
       }),
+      vscode.workspace.onDidCloseTextDocument((document) => {
+        if (document === this.document) this.outdate(); // The file on disk may differ, or come to differ.
+      }),
       vscode.window.onDidChangeActiveTextEditor((editor) => {
         if (editor && isModel(editor.document)) this.follow(editor.document);
       }),

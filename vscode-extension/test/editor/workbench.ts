@@ -122,7 +122,7 @@ export class Workbench {
     await this.page.keyboard.press("F1");
     // An earlier subfolder may have had a file of this name.
     await this.pick(name, this.folder === this.workspace ? "" : `${basename(this.folder)}/`);
-    await this.page.locator(".tab.active", { hasText: name }).waitFor();
+    await this.page.locator(".tab.active", { hasText: name }).first().waitFor();
   }
 
   /** Chooses from the list that is open. */

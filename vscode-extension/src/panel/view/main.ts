@@ -94,9 +94,10 @@ function open(opening: Opening): void {
   turnTo(opening.view);
 }
 
+/** A view that has no use for the property now may have one after its next setting, so every view is told. */
 function choose(name: string): void {
   state.property = property.value = name;
-  views.filter((view) => view.usesProperty).forEach(outdate);
+  views.forEach(outdate);
 }
 
 function outdate(view: View): void {

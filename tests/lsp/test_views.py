@@ -22,9 +22,9 @@ automaton Job pool 1 { initial location busy { on rate(2) -> exit } }
 property prompt: P>0.9 [each Job: F<=patience exit]
 """
 PRISM = "ctmc\nconst double mu;\nmodule m\n x: [0..1];\n [] x=0 -> mu: (x'=1);\nendmodule\n"
-ABOUT_A_PROPERTY = ("curve", "explain")
+ABOUT_A_PROPERTY = ("curve", "explain", "plan")
 ABOUT_A_MODEL = (*ABOUT_A_PROPERTY, "runs", "steer", "profile", "sweep")
-REQUESTS = (*ABOUT_A_MODEL, "plan", "diagram", "latency", "lateItem", "fit")
+REQUESTS = (*ABOUT_A_MODEL, "diagram", "latency", "lateItem", "fit")
 
 
 def model():

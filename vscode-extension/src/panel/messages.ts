@@ -157,6 +157,7 @@ export type FromPage =
 
 export type ToPage =
   | { type: "outdated"; uri: string }
-  | { type: "model"; properties: string[]; version: number; opening?: Opening }
+  /** It has no properties if the file is closed or no server runs. */
+  | { type: "model"; properties?: string[]; version: number; opening?: Opening }
   | { type: "open"; opening: Opening }
   | { type: "answer"; id: number; json: string; isDraft: boolean };

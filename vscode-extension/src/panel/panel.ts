@@ -95,7 +95,7 @@ export class Panel {
     const [pause, { version }] = [this.pause, this.document];
     const file = await this.request<FileStatus>("status", {}).catch(() => undefined);
     if (this.isClosed || pause !== this.pause) return;
-    const properties = (file?.properties ?? []).map(({ name }) => name);
+    const properties = file?.properties?.map(({ name }) => name);
     this.send({ type: "model", properties, version, opening: this.opening });
     [this.revision, this.isAnnounced, this.opening] = [file?.revision, true, undefined];
   }

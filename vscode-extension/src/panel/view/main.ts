@@ -132,7 +132,7 @@ listen((message) => {
   hasModel = message.type === "model";
   if (message.type === "model") {
     const option = (name: string) => html("option", { selected: name === state.property }, name);
-    property.replaceChildren(...message.properties.map(option));
+    if (message.properties) property.replaceChildren(...message.properties.map(option));
     if (message.opening) open(message.opening);
     else refresh();
   } else if (message.uri !== state.uri) {

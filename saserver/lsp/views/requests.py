@@ -65,7 +65,8 @@ async def work(
 
 async def while_open(server: Server, document: Document, job: Job[T]) -> T:
     """Waits for the job. If the document is closed first, it ends the job and raises ModelError."""
-    running, closing = asyncio.wrap_future(job), asyncio.create_task(server.until(lambda: not document.is_open))
+    running = asyncio.wrap_future(job)
+    closing: asyncio.Future[Any] = asyncio.create_task(server.until(lambda: not document.is_open))
     try:
         await asyncio.wait([running, closing], return_when=asyncio.FIRST_COMPLETED)
         if not document.is_open:

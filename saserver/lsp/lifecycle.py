@@ -9,6 +9,7 @@ import psutil
 from lsprotocol import types as lsp
 from pygls.exceptions import JsonRpcException
 
+from saserver.lsp import compilations
 from saserver.lsp.server import Server
 
 SECTION = "saserver"
@@ -34,6 +35,7 @@ def initialize(server: Server, params: lsp.InitializeParams) -> None:
         server.asks_constants = options.get("asksConstants") is True
         server.has_panel = options.get("hasPanel") is True
         server.configure(options.get(SECTION, options))
+    compilations.watch(server)
     _watch(server, _process(params.process_id))
 
 

@@ -36,6 +36,7 @@ class Pool:
 
     def __init__(self, size: int | None = None, preload: Sequence[str] = ()) -> None:
         self.size = size or cores()
+        self.on_progress: Callable[[Any], None] = _ignore  # It hears the progress of every job.
         self._preload = preload
         self._changed = threading.Condition()
         self._waiting: deque[Job[Any]] = deque()
@@ -71,7 +72,12 @@ class Pool:
 
         The function should keep to its `timeout` by itself: if it does not, the job fails with Overdue.
         """
-        job: Job[R] = Job((function, arguments), timeout, on_start, on_progress)
+
+        def tell(progress: object) -> None:
+            self.on_progress(progress)
+            on_progress(progress)
+
+        job: Job[R] = Job((function, arguments), timeout, on_start, tell)
         job.add_done_callback(self._withdraw)
         with self._changed:
             if self._closed:

@@ -34,10 +34,10 @@ property mean: T=? [F done]
 property soon: P=? [F<=2 done]
 `;
 
-export const FILES = { "profile-queue.sa": QUEUE, "profile-once.sa": ONCE };
+export const FILES = { "profile-queue.sa": QUEUE, "profile-once.sa": ONCE, "profile-notes.txt": "No model.\n" };
 
 export function tests(editor: Workbench): void {
-  const { shown, choose, open, exported, photograph, settled } = panelOf(editor);
+  const { shown, button, choose, open, exported, photograph, settled } = panelOf(editor);
   const hint = (line: string, words: string | RegExp) => editor.line(line).filter({ hasText: words });
 
   test("the lens gives hints in the source and heat on the diagram", async () => {
@@ -106,5 +106,13 @@ export function tests(editor: Workbench): void {
     await open("Profile");
     await choose("Period", "Until settled: all runs");
     await shown(".heading", "F<=2 done").waitFor();
+  });
+
+  test("the picture of a file that was closed is out of date", async () => {
+    await editor.command("View: Focus First Editor Group");
+    for (const name of ["profile-notes.txt", "profile-once.sa"]) await editor.openFile(name);
+    await editor.page.locator(".tab.active", { hasText: "profile-once.sa" }).first().click({ button: "middle" });
+    await shown(".message", "Open profile-once.sa again").waitFor();
+    assert.ok(await button("Export SVG").isDisabled());
   });
 }

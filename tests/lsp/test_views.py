@@ -133,3 +133,15 @@ async def test_a_notification_has_no_link_of_the_models_making():
     server.warn(server.document(URI).obstacle(["share"]))
     words = server.sent[-1].params.message
     assert "command:run" in words and "](" not in words
+
+
+async def test_a_profile_that_is_yet_to_start_reads_as_running():
+    server = opened()
+    answer = server.ask("profile", URI, hints=True)
+    await until(lambda: server.panel_pool.waiting)
+    assert "Profiling…" in server.titles(URI)
+    answer.cancel()
+    await until(lambda: "Profile (no figures)" in server.titles(URI))
+    server.type(URI, model())
+    assert "Profiling…" in server.titles(URI)
+    server.close(URI)

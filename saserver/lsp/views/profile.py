@@ -213,7 +213,9 @@ def _automata(document: Document) -> dict[Span, str]:
 
 
 def _title(profiler: Profiler) -> str:
-    if profiler.is_running:
+    # Its work starts only after the diagram, or after a pause in the typing.
+    is_due = not (profiler.sheet or profiler.obstacle or profiler.is_cancelled)
+    if profiler.is_running or is_due:
         return "Profiling…"
     if not (sheet := profiler.sheet):
         return (

@@ -36,6 +36,7 @@ class Profiler:
         self.sheet: Sheet | None = None  # in the places of the text as it now is
         self.obstacle: str | None = None  # why there are no figures
         self.is_running = self.is_complete = False
+        self.is_cancelled = False  # until the next choice or edit
         self._subject: Model | None = None
         self._work: Work | None = None  # It outlasts an edit, since that may be undone.
         self._revision = 0
@@ -76,6 +77,7 @@ class Profiler:
 
     def cancel(self) -> None:
         """A draft stays, since it is true of the model as it is."""
+        self.is_cancelled = True
         self._pause.cancel()
         self._stop()
         self._update()
@@ -115,7 +117,7 @@ class Profiler:
 
     def _read(self) -> None:
         """The subject compares without spans, so comments, layout and other properties make no difference."""
-        self._revision, self._subject = self.document.revision, None
+        self._revision, self._subject, self.is_cancelled = self.document.revision, None, False
         if model := self.document.analysis.checkable:
             chosen = tuple(each for each in model.properties if each.name == self.property)
             if chosen or not self.property:

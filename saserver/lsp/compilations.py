@@ -3,6 +3,7 @@
 import asyncio
 from functools import cache
 
+from saserver.lsp import jobs
 from saserver.lsp.server import Server
 from saserver.monitor import Progress
 
@@ -13,6 +14,8 @@ def watch(server: Server) -> None:
     @cache
     def announce_once(activity: str) -> None:
         loop.call_soon_threadsafe(server.inform, f"saserver is {activity}. That can take half a minute.")
+        if "simulator" in activity:  # Each edit cancels a view's job, and its compilation would start again.
+            server.panel_pool.submit(jobs.compile_simulator)
 
     def hear(progress: object) -> None:
         if isinstance(progress, Progress) and progress.is_paused and progress.activity.startswith("compiling"):

@@ -20,6 +20,12 @@ PANEL_PRELOAD = (
 )
 
 
+def compile_simulator() -> None:
+    from saserver.native import compilation
+
+    compilation.code(report)
+
+
 def check(subject: Subject, options: dict[str, object]) -> Result:
     from saserver import checking
 

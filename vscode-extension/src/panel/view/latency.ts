@@ -5,7 +5,7 @@ import type { Curve, Span } from "../messages";
 import { Reader, bandOf, following, kindOf, tailOf, timeOf } from "./curves";
 import { field, html, svg } from "./dom";
 import { Pane, type View } from "./host";
-import { LateItem } from "./latency-item";
+import { LateItem } from "./latencyItem";
 import { interval, short } from "./numbers";
 import { Plot, sheet, text } from "./plot";
 

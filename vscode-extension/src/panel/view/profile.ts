@@ -5,9 +5,9 @@ import { Drawing, leadToSource } from "./diagram";
 import { html, prose, select, svg } from "./dom";
 import { Pane, type View } from "./host";
 import { sheet as paper, text } from "./plot";
-import { bars } from "./profile-bars";
-import { legend, paint } from "./profile-heat";
-import type { Sheet } from "./profile-sheet";
+import { bars } from "./profileBars";
+import { legend, paint } from "./profileHeat";
+import type { Sheet } from "./profileSheet";
 
 const CHOICES = {
   long: "The long run",

@@ -1,7 +1,7 @@
 // A profile's figures on the diagram, and their legend.
 import { svg } from "./dom";
 import { sheet as paper, text } from "./plot";
-import { type Reading, type Sheet, sides } from "./profile-sheet";
+import { type Reading, type Sheet, sides } from "./profileSheet";
 
 const HOTTEST = 0.6; // an opacity at which the words can still be read
 const WIDEST = 4;

@@ -3,7 +3,7 @@ import { scaleLinear } from "d3-scale";
 import { onArrowKeys, svg } from "./dom";
 import { short } from "./numbers";
 import { Plot, sheet, text } from "./plot";
-import { type Histogram, sides } from "./profile-sheet";
+import { type Histogram, sides } from "./profileSheet";
 
 const [WIDTH, HEIGHT, WIDEST_BAR, LETTER] = [196, 132, 36, 7.5];
 const LONGEST_NAME = 26;

@@ -91,10 +91,10 @@ def _summary(seen: Sighting, is_late: bool, bound: Fraction | None, count: int, 
     if not decision.reached_goal:
         return f"{name} misses the goal for good after {time}. {decision.reason}"
     if bound is None:
-        among = (
-            f"{count:,} sampled items" if arrived == count else f"the {arrived:,} in {count:,} that reached the goal"
-        )
-        return f"{name} took {time}, the longest of {among}."
+        if arrived == count:
+            return f"{name} took {time}, the longest of {count:,} sampled items."
+        rank = "the only one" if arrived == 1 else f"the slowest of the {arrived:,}"
+        return f"{name} took {time}, {rank} that reached the goal among {count:,} sampled items."
     if is_late and decision.time == bound:
         return f"{name} took {time}, and the bound asks for less."
     if is_late:

@@ -8,7 +8,7 @@ import pytest
 
 from saserver.context import Context
 from saserver.diagnostics import ModelError
-from saserver.monitor import Monitor, OutOfWork
+from saserver.monitor import Monitor, OutOfTime, OutOfWork, watched_by
 from saserver.options import Options
 from saserver.statespace.graph import exploration
 from saserver.statespace.graph.chains import NoChain, explorer
@@ -209,3 +209,17 @@ def test_limits(limit, flag, only_chains):
 def test_it_stops_when_its_work_runs_out(only_chains):
     with pytest.raises(OutOfWork):
         exploration._build(task_of(grid(10**9)), np.inf, True, Options(), Monitor().limited(2 * 10**7))
+
+
+def test_races_that_are_made_on_demand_keep_to_the_deadline():
+    text = """
+var n: 0..9 = 1
+initial location on_duty {
+  on rate(1) when n < 9 -> stay do n := n + 1
+  on rate(n) when n > 0 -> stay do n := n - 1
+}
+property p: S=? [n = 0]
+"""
+    graph = race_graph(task_of(text), Options(), Context())
+    with watched_by(Monitor(seconds=0)), pytest.raises(OutOfTime):
+        list(graph.shapes)

@@ -18,6 +18,7 @@ import numpy as np
 
 from saserver.engines.renewal.instant_values import InstantLevel, Mixtures, depths
 from saserver.model.measures import RewardAt, RewardBy, Until, Window
+from saserver.monitor import keep_to_deadline
 from saserver.numerics.arrays import Floats, Indices, Mask
 from saserver.statespace.graph.race_graph import RaceGraph, offsets, ranges
 from saserver.statespace.graph.races import Race
@@ -219,8 +220,9 @@ def _links(owner: Indices, input_of: Indices, way: Indices, race_of: Indices) ->
     numbers: dict[tuple[int, int, int], int] = {}
     keys = zip(race_of[owner[first]].tolist(), page[first].tolist(), masks.tolist(), strict=True)
     kernel = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
-    kernels = [
-        (race, tuple(page * _EXITS_PER_MASK + bit for bit in range(mask.bit_length()) if mask >> bit & 1))
-        for race, page, mask in numbers
-    ]
+    kernels = []
+    for race, page, mask in numbers:
+        keep_to_deadline()
+        exits = (page * _EXITS_PER_MASK + bit for bit in range(mask.bit_length()) if mask >> bit & 1)
+        kernels.append((race, tuple(exits)))
     return Links(owner[first], input_of[first], kernel, kernels)

@@ -12,7 +12,7 @@ import numpy as np
 from saserver.context import Context
 from saserver.engines.renewal.atoms import exit_atoms, running_after
 from saserver.engines.renewal.quadrature import DEVIATION, END_ERROR, LATE, MASS, RESIDUAL, continuous_tables
-from saserver.monitor import Monitor
+from saserver.monitor import Monitor, keep_to_deadline
 from saserver.numerics.arrays import Floats, Indices
 from saserver.numerics.rounding import EPSILON
 from saserver.statespace.graph.races import Race
@@ -100,6 +100,7 @@ class Extent(NamedTuple):
 @lru_cache(maxsize=4096)
 def extent(race: Race) -> Extent:
     """The race cannot end before `earliest` or after `latest`."""
+    keep_to_deadline()  # A Markov chain may have a race of its own in each state.
     laws = race.laws
     earliest = min(max(laws[clock].low for clock in way.at + way.before) for way in race.exits)
     latest = max(min(laws[clock].high for clock in way.at + way.after) for way in race.exits)

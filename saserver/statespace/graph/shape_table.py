@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from saserver.monitor import keep_to_deadline
 from saserver.numerics.arrays import Floats, Indices, Mask, offsets, ranges
 from saserver.statespace.graph.exits import first_of
 from saserver.statespace.graph.races import Race
@@ -59,6 +60,7 @@ class ShapeTable(Sequence[Shape]):
         head, (first, end) = self.heads[self.head_of[index]], self.first_piece[index : index + 2]
         if len(head.rows) == end - first:
             return head
+        keep_to_deadline()
         pieces = [self.pieces[number] for number in self.piece_of[first:end].tolist()]
         race = pieces[0].race if self.timed[index] else None
         if self.timed[index] and race is None:

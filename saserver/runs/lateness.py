@@ -93,7 +93,7 @@ def _summary(seen: Sighting, is_late: bool, bound: Fraction | None, count: int, 
     if bound is None:
         if arrived == count:
             return f"{name} took {time}, the longest of {count:,} sampled items."
-        rank = "the only one" if arrived == 1 else f"the slowest of the {arrived:,}"
+        rank = "the only one" if arrived == 1 else f"the longest of the {arrived:,}"
         return f"{name} took {time}, {rank} that reached the goal among {count:,} sampled items."
     if is_late and decision.time == bound:
         return f"{name} took {time}, and the bound asks for less."

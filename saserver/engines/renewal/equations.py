@@ -221,8 +221,8 @@ def _links(owner: Indices, input_of: Indices, way: Indices, race_of: Indices) ->
     keys = zip(race_of[owner[first]].tolist(), page[first].tolist(), masks.tolist(), strict=True)
     kernel = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
     kernels = []
-    for race, page, mask in numbers:
+    for race, number, mask in numbers:
         keep_to_deadline()
-        exits = (page * _EXITS_PER_MASK + bit for bit in range(mask.bit_length()) if mask >> bit & 1)
+        exits = (number * _EXITS_PER_MASK + place for place in range(mask.bit_length()) if mask >> place & 1)
         kernels.append((race, tuple(exits)))
     return Links(owner[first], input_of[first], kernel, kernels)

@@ -79,14 +79,16 @@ async def test_in_neovim_the_hints_come_and_go_with_the_lens():
         assert (await file.titles("up"), await hints(file)) == (["Profile"], {})
         await file.click("up", "Profile")
         assert (await file.lens("up", "^Profile: long run$")).command == "saserver.chooseProfile"
+        missed = len(refreshes)
+        await until(lambda: len(refreshes) > missed + 1)  # An editor may drop a refresh, so it is repeated.
         found = await labels(file)
         assert found == {"location up": "80%", "-> down": "0.2/t", "location down": "20%", "-> up": "0.2/t"}
         tooltip = (await hints(file))["initial location up"].tooltip.value
         assert "Share of the time" in tooltip and "Guaranteed" in tooltip
         before = len(refreshes)
         await file.click("up", "Hide")
+        await until(lambda: len(refreshes) > before)
         assert (await file.titles("up"), await hints(file)) == (["Profile"], {})
-        assert len(refreshes) > before > 0
 
 
 async def test_figures_move_with_the_layout_and_vanish_with_the_meaning(editor):

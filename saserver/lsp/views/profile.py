@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
@@ -14,6 +15,7 @@ from saserver.diagnostics import Span
 from saserver.lsp.documents import Document
 from saserver.lsp.prism_documents import PrismDocument
 from saserver.lsp.server import Server
+from saserver.lsp.timers import Reminder
 from saserver.lsp.views import profile_hints
 from saserver.lsp.views.jobs import profile as jobs
 from saserver.lsp.views.profiler import Profiler
@@ -22,6 +24,8 @@ from saserver.report.profile_sheets import RUNS, Sheet
 
 PROFILE, CHOOSE = "saserver.profile", "saserver.chooseProfile"
 CANCEL, HIDE = "saserver.cancelProfile", "saserver.hideProfile"
+# VS Code drops a refresh that comes while it waits for hints, so one is repeated until the editor has asked.
+_PATIENCE_SECONDS = 0.7
 _LONG_RUN = "The long run"
 _CHOSEN_ANEW = "Another profile has been chosen."
 
@@ -66,6 +70,9 @@ class _Profiles:
         self._server = server
         self._profilers: dict[Document, Profiler] = {}
         self._hinted: dict[Document, Sheet | None] = {}  # what the editor was last told to show
+        self._reminders: defaultdict[Document, Reminder] = defaultdict(
+            lambda: Reminder(0, _PATIENCE_SECONDS, self._refresh_hints)
+        )
         # A command has returned before its work ends. The value tells whether it left the period open.
         self._commanded: dict[Profiler, bool] = {}
 
@@ -92,10 +99,11 @@ class _Profiles:
 
     def hints(self, params: lsp.InlayHintParams) -> list[lsp.InlayHint]:
         document = self._server.documents.get(params.text_document.uri)
-        if not document or document not in self._profilers or not self._profilers[document].has_hints:
+        if not document or document not in self._profilers:
             return []
         self._server.refresh(document)
-        sheet, kinds = self._hinted[document], self._server.supports("text_document.hover.content_format")
+        self._reminders[document].heeded()
+        sheet, kinds = self._hinted.get(document), self._server.supports("text_document.hover.content_format")
         return profile_hints.hints(document, sheet, params.range, kinds) if sheet else []
 
     def show(self, arguments: tuple[object, ...]) -> None:
@@ -180,6 +188,8 @@ class _Profiles:
         server, profiler = self._server, self._profilers.get(document)
         if not profiler:
             self._hinted.pop(document, None)
+            if document in self._reminders:
+                self._reminders.pop(document).heeded()
             return
         if profiler in self._commanded and not profiler.is_running:
             if self._commanded.pop(profiler) and (substitute := profiler.substitute()):
@@ -188,9 +198,13 @@ class _Profiles:
             elif profiler.obstacle:
                 server.warn(profiler.obstacle)
         shown, self._hinted[document] = self._hinted.get(document), profiler.sheet if profiler.has_hints else None
-        if shown != self._hinted[document] and server.supports("workspace.inlay_hint.refresh_support"):
-            server.workspace_inlay_hint_refresh(None)
+        if shown != self._hinted[document]:
+            self._reminders[document].call(urgent=True)
         server.tell_observers(document, True)
+
+    def _refresh_hints(self) -> None:
+        if self._server.supports("workspace.inlay_hint.refresh_support"):
+            self._server.workspace_inlay_hint_refresh(None)
 
 
 def _has_moved_on(profiler: Profiler, sheet: Sheet | None) -> bool:

@@ -78,14 +78,16 @@ async def _row(view: View) -> Row:
             for subject in view.subjects(file):
                 if (seconds := await _first_picture(view, file, subject)) is not None:
                     waits[" ".join([path.name, *subject.values()])] = seconds
-                stops.append(await _until_idle(editor))
+                    stops.append(await _until_idle(editor))
             file.close()
     slowest = max(waits, key=waits.__getitem__)
     late = [name for name, seconds in waits.items() if seconds > TARGET_SECONDS]
     figures = (
         f"{statistics.median(waits.values()):.2f} s over {len(waits)}, at worst {waits[slowest]:.2f} s ({slowest})"
     )
-    figures += f"; work stops within {max(stops):.1f} s" + (f"; late: {', '.join(late)}" if late else "")
+    figures += f"; cancelled work ends in {statistics.median(stops):.2f} s" + (
+        f"; late: {', '.join(late)}" if late else ""
+    )
     return Row(f"first picture: {view.title}", figures, f"{TARGET_SECONDS:g} s", not late)
 
 
@@ -95,7 +97,9 @@ async def _first_picture(view: View, file: File, subject: Json) -> float | None:
     async with file.drawing(view.request, **subject) as (drafts, answer):
         while not answer.done() and not any(map(view.is_picture, drafts)):
             await asyncio.sleep(0.002)
-        return None if answer.done() and "error" in answer.result() else time.perf_counter() - start
+        if answer.done() and ("error" in answer.result() or not view.is_picture(answer.result())):
+            return None
+        return time.perf_counter() - start
 
 
 async def _until_idle(editor: Editor) -> float:

@@ -189,7 +189,8 @@ class File:
         try:
             yield drafts, task
         finally:
-            self.editor.client.cancel_request(lsp.CancelParams(token))
+            if not task.done():
+                self.editor.client.cancel_request(lsp.CancelParams(token))
             await asyncio.gather(task, return_exceptions=True)
 
     async def actions(self, range_):

@@ -72,8 +72,8 @@ async def test_a_sweep_leaves_workers_for_the_hints_and_the_fits():
     server = opened()
     sweep, pool = server.ask("sweep", URI, range="1:9"), server.panel_pool
     (await until(lambda: pool.waiting))[0].run()
-    await until(lambda: pool.waiting)
-    assert 2 <= len(pool.waiting) <= pool.size - 2
+    await until(lambda: len(pool.waiting) >= 2)  # All but the first worker join after a moment.
+    assert len(pool.waiting) <= pool.size - 2
     sweep.cancel()
     await until(lambda: not pool.waiting)
 

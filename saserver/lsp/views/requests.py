@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 SECONDS = 15.0  # a picture that takes longer is no help while modelling
-_FIRST_PICTURE_SECONDS = 1.0
+FIRST_PICTURE_SECONDS = 1.0
 SHOW_VIEW = "saserver.showView"  # a command of the client
 HAS_ERRORS = "The model has errors. Mend them to see this."
 
@@ -56,7 +56,7 @@ async def work(
             loop.call_soon_threadsafe(send_draft, server, params, progress.json)
 
     if server.has_panel:  # Some views ask two things at once. A worker that started now would slow the first picture.
-        loop.call_later(_FIRST_PICTURE_SECONDS, server.panel_pool.warm, PANEL_WORKERS)
+        loop.call_later(FIRST_PICTURE_SECONDS, server.panel_pool.warm, PANEL_WORKERS)
     running = server.panel_pool.submit(jobs.as_json, job, *arguments, timeout=seconds, on_progress=relay)
     try:
         return await while_open(server, document, running)

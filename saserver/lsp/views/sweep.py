@@ -17,6 +17,7 @@ from saserver.lsp.views import sweep_constants
 from saserver.lsp.views.jobs import as_json
 from saserver.lsp.views.jobs import sweep as jobs
 from saserver.lsp.views.requests import (
+    FIRST_PICTURE_SECONDS,
     SECONDS,
     add_panel_lenses,
     cause_of,
@@ -132,7 +133,9 @@ class _Sweep:
         order = [ascending[rank] for rank in coarse_to_fine(len(values), nearest)]
         tasks = [each[at] for at in order for each in picture.tasks.values()]
         schedule = Schedule(self._server.panel_pool, self._variants, tasks)
-        working, sent = [asyncio.create_task(schedule.work()) for _ in range(PANEL_WORKERS)], None
+        # The others may have to start first, which would slow the first point.
+        delays = [0, *[FIRST_PICTURE_SECONDS] * (PANEL_WORKERS - 1)]
+        working, sent = [asyncio.create_task(schedule.work(delay)) for delay in delays], None
         try:
             while self._document.is_open and self._document.revision == self._revision:
                 start, state = time.monotonic(), [task.point.result for task in tasks]

@@ -90,8 +90,9 @@ class Schedule:
         self._running: dict[Point, Task] = {}
         self._spent = defaultdict[str, float](float)  # seconds, by property
 
-    async def work(self) -> None:
+    async def work(self, delay: float = 0) -> None:
         """Keeps one worker busy."""
+        await asyncio.sleep(delay)
         while task := self._next():
             self._running[task.point], start = task, time.monotonic()
             effort = Effort.FULL if task.is_search else task.point.effort

@@ -18,7 +18,8 @@ from saserver.lsp.timers import Reminder
 
 CHECK, CANCEL, REFINE = "saserver.check", "saserver.cancel", "saserver.refine"
 # VS Code asks for lenses only after a while without a refresh, and the busier the machine, the longer that while is.
-# So a refresh is not followed by another until the editor has asked, or seems to have missed it.
+# So a refresh is not followed by another until the editor has asked, or seems to have missed it. It shows the new
+# titles only after a second such lull, so the rests between reports of progress grow.
 PROGRESS_SECONDS, PATIENCE_SECONDS = 0.4, 3.0
 
 

@@ -4,6 +4,8 @@ import asyncio
 import math
 from collections.abc import Callable
 
+_LONGEST_REST = 10.0  # seconds
+
 
 class Delay:
     """Acts once the calls have stopped for a while."""
@@ -25,18 +27,25 @@ class Reminder:
     """Acts after a call, and then waits to be heeded. Until then it acts again only at ever longer intervals."""
 
     def __init__(self, rest: float, patience: float, action: Callable[[], object]) -> None:
-        """A call that is not urgent waits until `rest` seconds after the last heeding."""
+        """A call that is not urgent waits until `rest` seconds after the last heeding.
+
+        That rest grows to half the time since the last urgent call, up to a limit.
+        """
         self._rest, self._patience, self._action = rest, patience, action
         self._last_heeded, self._is_waiting = -math.inf, False
+        self._last_urged = asyncio.get_running_loop().time()
         self._timer: asyncio.TimerHandle | None = None
 
     def call(self, urgent: bool) -> None:
+        loop = asyncio.get_running_loop()
+        if urgent:
+            self._last_urged = loop.time()
         if self._is_waiting or (self._timer and not urgent):
             return
         if self._timer:
             self._timer.cancel()
-        loop = asyncio.get_running_loop()
-        due = loop.time() if urgent else max(loop.time(), self._last_heeded + self._rest)
+        rest = max(self._rest, min((loop.time() - self._last_urged) / 2, _LONGEST_REST))
+        due = loop.time() if urgent else max(loop.time(), self._last_heeded + rest)
         self._timer = loop.call_at(due, self._act, self._patience)
 
     def heeded(self) -> None:

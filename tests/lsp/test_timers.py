@@ -28,3 +28,12 @@ async def test_once_it_is_heeded_only_an_urgent_call_cuts_its_rest_short():
     reminder.call(urgent=True)
     await until(lambda: acts)
     reminder.heeded()
+
+
+async def test_calls_that_are_not_urgent_leave_ever_longer_lulls():
+    clock, times = asyncio.get_running_loop().time, []
+    reminder = Reminder(0.01, 600, lambda: (times.append(clock()), reminder.heeded()))
+    start = clock()
+    await until(lambda: reminder.call(urgent=False) or (len(times) > 2 and times[-2] > start + 0.4))
+    reminder.heeded()
+    assert times[-1] - times[-2] >= 0.2

@@ -151,7 +151,7 @@ export class Workbench {
 
   /** The numbers of the lines in which an extension highlights something. */
   markedLines(): Promise<number[]> {
-    return this.page.locator(".editor-instance .monaco-editor").evaluate((view) => {
+    return this.page.locator(".editor-instance .monaco-editor[data-uri]").evaluate((view) => {
       const tops = [...view.querySelectorAll(".view-overlays [class*=TextEditorDecorationType]")].map(
         (mark) => mark.parentElement!.style.top,
       );

@@ -123,6 +123,7 @@ test("the walkthrough has ticked what is done, and leads to a new model from an 
 test("the example is saved under its own name, and overwrites nothing", async () => {
   await editor.command("File: Save");
   await until(() => readFileSync(join(editor.folder, "packet-2.sa"), "utf8") === example("packet.sa"));
+  await editor.status("3 unchecked").waitFor(); // The saved file has taken the unsaved one's place.
 });
 
 test("the private server simulates", async () => {

@@ -7,7 +7,7 @@ import { basename, delimiter, dirname, join } from "node:path";
 import type { SuiteContext, TestContext } from "node:test";
 import { type Browser, type FrameLocator, type Locator, type Page, chromium } from "playwright-core";
 import { onPath } from "../../src/programs";
-import { IS_UNWATCHED, PATIENCE_MS, ROOT, program, serverProgram } from "./environment";
+import { IS_UNWATCHED, PATIENCE_MS, ROOT, program, serverProgram, until } from "./environment";
 
 const SCREENSHOTS = join(ROOT, "vscode-extension", "screenshots");
 const QUIET = {
@@ -114,21 +114,19 @@ export class Workbench {
 
   /** Runs a command from the palette, by its title. */
   async command(title: string): Promise<void> {
-    await this.page.keyboard.press("F1");
-    await this.pick(title, ">");
+    await this.pickFromPalette(title, ">");
   }
 
   async openFile(name: string): Promise<void> {
-    await this.page.keyboard.press("F1");
     // An earlier subfolder may have had a file of this name.
-    await this.pick(name, this.folder === this.workspace ? "" : `${basename(this.folder)}/`);
+    await this.pickFromPalette(name, this.folder === this.workspace ? "" : `${basename(this.folder)}/`);
     await this.page.locator(".tab.active", { hasText: name }).first().waitFor();
   }
 
   /** Chooses from the list that is open. */
-  async pick(label: string, prefix = ""): Promise<void> {
-    await this.page.locator(".quick-input-box input").fill(prefix + label);
-    await this.page.locator(".quick-input-list .monaco-list-row", { hasText: label }).first().click();
+  async pick(label: string): Promise<void> {
+    await this.page.locator(".quick-input-box input").fill(label);
+    await this.row(label).click();
   }
 
   /** The editor's lines that contain this text. */
@@ -198,6 +196,22 @@ export class Workbench {
   /** For `afterEach`. */
   async screenshotIfFailed(test: TestContext | SuiteContext): Promise<void> {
     if (!("passed" in test && test.passed)) await this.capture("latest");
+  }
+
+  /** The palette closes if an editor takes the focus, as one may a moment after the step before. */
+  private async pickFromPalette(label: string, prefix: string): Promise<void> {
+    const [input, row] = [this.page.locator(".quick-input-box input"), this.row(label)];
+    await until(async () => {
+      await this.page.keyboard.press("F1");
+      await input.fill(prefix + label, { timeout: 5000 });
+      await row.waitFor({ timeout: 10_000 });
+      return true;
+    });
+    await row.click();
+  }
+
+  private row(label: string): Locator {
+    return this.page.locator(".quick-input-list .monaco-list-row", { hasText: label }).first();
   }
 
   private async capture(name: string): Promise<void> {

@@ -269,6 +269,21 @@ def test_runs_that_were_ended_late_give_no_bounds(monkeypatch):
     assert holds(found.failing.variables["n"].shares[0], 1, 1)
 
 
+def test_a_run_that_stops_long_after_it_lost_the_goal_gives_no_bounds(monkeypatch):
+    """After a mean time of 1 the goal is won or lost. A lost run then takes three more steps."""
+    monkeypatch.setattr("saserver.runs.profiling.compiled._MOST_SEARCHED", 0)
+    model = saserver.loads("""var n: 0..2 = 0
+    var k: 0..3 = 0
+    initial location a {
+      on rate(1) when n = 0 -> { 1/2: a do n := 1; 1/2: a do n := 2 }
+      on rate(1) when n = 1 & k < 3 -> a do k := k + 1
+    }""")
+    found = saserver.profile(model, "P=? [F n = 2]", steps=4000, engine="simulation")
+    assert holds(found.failing.duration, 1, math.inf) and "ask with `U`" in found.notes[0]
+    found = saserver.profile(model, "P=? [n != 1 U n = 2]", steps=4000, engine="simulation")
+    assert holds(found.failing.duration, 1, 0.3) and not found.notes
+
+
 @pytest.mark.parametrize("formula", ["P=? [F k = 3]", "P=? [G k < 3]"])
 def test_a_property_that_no_run_can_change_is_not_profiled_for_one_step(formula):
     with pytest.raises(saserver.ModelError, match="settled from the start"):

@@ -61,7 +61,7 @@ class Tallies(Structure):
     high: float
     is_watchful: int  # Python is asked of each state whether the goal is out of reach, and not only in reviews.
     steps: int  # of all runs
-    hopeless: int  # how many runs a review has ended
+    hopeless: int  # how many runs may have gone on after the goal was out of reach
     blurred: int  # how many near ties floats have decided
 
 
@@ -147,6 +147,8 @@ def tally(m: Machine) -> None:
     _read_all(m, t)
     while not end:
         end = _step(m, t)
+        if end == FAILED and m.values[m.safe] and not (t.is_watchful or t.has_deadline or t.is_long):
+            t.hopeless += 1  # It is stuck, and nothing tells since when the goal was out of reach.
         if t.is_watchful and not end and remembered(m, layout.HOPELESS, fingerprint(m, 0), 0):
             end = FAILED
         if run.steps >= m.review and not end:

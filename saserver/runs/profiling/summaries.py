@@ -108,7 +108,7 @@ class Summariser:
             )
         if late:
             notes.append(
-                f"{late:,} runs could no longer reach the goal, and were ended only some steps after that. So the "
+                f"{late:,} runs could no longer reach the goal, and may have ended only some steps after that. So the "
                 "figures that count them have no bounds. To end such a run on time, ask with `U`."
             )
         found = replace(Profile(**vars(whole)), runs=passed + failed + cut, steps=self._tallier.steps)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from saserver import limits, semantics
 from saserver.diagnostics import Diagnostic, File, ModelError, Span, error, file_of
-from saserver.model.adversaries import UNIFORM
+from saserver.model.adversaries import UNIFORM, Adversary
 from saserver.model.properties import Model, Property
 from saserver.semantics import Analysis
 from saserver.syntax import decode
@@ -138,7 +138,7 @@ class Source:
             diagnostics += warnings
             model = replace(model, is_rounded=model.is_rounded or is_rounded)
         if under is not None:
-            adversary = _named("adversary", under, {each.name: each for each in (UNIFORM, *model.adversaries)})
+            adversary = adversary_named(model, under)
             selected = [replace(each, adversary=adversary) for each in selected]
         return Selection(model, tuple(selected), tuple(diagnostics))
 
@@ -149,6 +149,13 @@ class Source:
         except ModelError as fault:
             found = [(d, f"In the formula, at column {d.span.column}: {d.message}") for d in fault.diagnostics]
             raise ModelError(*(Diagnostic(d.code, d.severity, message) for d, message in found)) from None
+
+
+def adversary_named(model: Model, name: str | None) -> Adversary | None:
+    """Raises ModelError if the model has none of that name."""
+    if name is None:
+        return None
+    return _named("adversary", name, {each.name: each for each in (UNIFORM, *model.adversaries)})
 
 
 def _is_spared(found: Diagnostic, extents: list[Span]) -> bool:

@@ -13,6 +13,7 @@ from saserver.diagnostics import Diagnostic, File, ModelError, error
 from saserver.distributions.data.arrays import samples_of
 from saserver.loading import Source
 from saserver.model import properties
+from saserver.model.expressions import TRUE
 from saserver.model.settings import converted
 from saserver.options import Options
 from saserver.statespace.blocked_actions import blocked_actions
@@ -186,9 +187,24 @@ def selected(source: Source, name_or_formula: str, under: str | None) -> tuple[p
     """
     if not isinstance(name_or_formula, str):
         raise TypeError(f"Give a property's name or a formula as a str, not {type(name_or_formula).__name__}.")
-    if not isinstance(under, str | None):
-        raise TypeError(f"Give `under` an adversary's name as a str, not {type(under).__name__}.")
+    _require_name(under)
     text = unicodedata.normalize("NFC", name_or_formula.strip())
     is_name = text.isidentifier() or any(each.name == text for each in source.analysis.properties)
     model, (checked,) = (source.select([text], None, under) if is_name else source.select(None, text, under)).sound()
     return model, checked
+
+
+def selected_or_true(
+    source: Source, name_or_formula: str | None, under: str | None
+) -> tuple[properties.Model, properties.Property]:
+    """If no property is named, the claim `true` takes its place and carries the adversary."""
+    if name_or_formula is not None:
+        return selected(source, name_or_formula, under)
+    _require_name(under)
+    model = source.model
+    return model, properties.Property("formula", properties.Initially(TRUE), loading.adversary_named(model, under))
+
+
+def _require_name(under: object) -> None:
+    if not isinstance(under, str | None):
+        raise TypeError(f"Give `under` an adversary's name as a str, not {type(under).__name__}.")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from saserver.api.markup import preformatted
-from saserver.api.models import Model, overrides, selected, source_of
+from saserver.api.models import Model, overrides, selected_or_true, source_of
 from saserver.report import profile_text
 from saserver.runs import profiling
 
@@ -37,6 +37,6 @@ def profile(
     `timeout`, and `engine="simulation"`, which makes every figure statistical.
     """
     source = source_of(model)
-    checkable, checked = selected(source, "(true)" if name_or_formula is None else name_or_formula, under)
+    checkable, checked = selected_or_true(source, name_or_formula, under)
     asked = None if name_or_formula is None else checked
     return Profile(**vars(profiling.profile(checkable, asked, checked.adversary, overrides(source, options), steps)))

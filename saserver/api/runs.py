@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from saserver import runs
 from saserver.api.markup import html_table
-from saserver.api.models import Model, selected, source_of
+from saserver.api.models import Model, selected_or_true, source_of
 from saserver.checking.plain import plain
 from saserver.diagnostics import error
 from saserver.model import properties
@@ -109,8 +109,7 @@ class Stepper:
 def _judged(
     model: Model, name_or_formula: str | None, under: str | None
 ) -> tuple[properties.Model, properties.Property]:
-    """If no property is named, the formula `(true)` takes its place and carries the adversary."""
-    checkable, checked = selected(source_of(model), name_or_formula or "(true)", under)
+    checkable, checked = selected_or_true(source_of(model), name_or_formula or None, under)
     return checkable, plain(checkable, checked, "judged on a run", takes_items=True)
 
 

@@ -15,7 +15,6 @@ from saserver import loading
 from saserver.cli.terminal import Terminal
 from saserver.diagnostics import ModelError, error
 from saserver.loading import Selection, Source
-from saserver.model.adversaries import UNIFORM, Adversary
 from saserver.model.properties import Model, Property
 from saserver.model.settings import converted
 from saserver.model.units import SUFFIX
@@ -177,11 +176,6 @@ def only_one(properties: list[Property]) -> Property:
             "invalid-call", f"Name one property with --property, or give one --formula. The choice is: {names}."
         )
     return properties[0]
-
-
-def adversary(model: Model, name: str | None) -> Adversary | None:
-    """The one that `--under` names, for a command that needs no property."""
-    return next((each for each in (*model.adversaries, UNIFORM) if each.name == name), None)
 
 
 class Located(ModelError):

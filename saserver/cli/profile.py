@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from saserver.cli import common
 from saserver.cli.terminal import progress
+from saserver.loading import adversary_named
 from saserver.report import profile_text
 from saserver.runs.profiling import profile
 
@@ -22,7 +23,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     with common.opened(arguments) as (model, properties), progress("profile") as listener:
         checked = common.only_one(properties) if arguments.property or arguments.formula else None
-        adversary, overrides = common.adversary(model, arguments.under), common.overrides(arguments, model.unit)
+        adversary, overrides = adversary_named(model, arguments.under), common.overrides(arguments, model.unit)
         found = profile(model, checked, adversary, overrides, arguments.steps, listener)
     common.show(arguments, found.to_json, lambda: profile_text.lines(found))
     return 0

@@ -13,6 +13,7 @@ from saserver.checking.properties import options_of
 from saserver.cli import common
 from saserver.cli.terminal import Terminal, progress
 from saserver.diagnostics import error
+from saserver.loading import adversary_named
 from saserver.model.properties import Model, Property
 from saserver.model.units import exact_time
 from saserver.monitor import Listener
@@ -86,7 +87,7 @@ def _trace(
         return runs.examples(model, checked, seed, most_steps, listener)
     if checked and checked.queries and until is None:
         until = horizon(checked.queries[0].measure)
-    adversary = checked.adversary if checked else common.adversary(model, arguments.under)
+    adversary = checked.adversary if checked else adversary_named(model, arguments.under)
     return runs.sample_run(model, adversary, seed, most_steps, until, listener)
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Literal, Protocol, TypeAlias
 
 from saserver.diagnostics import NOWHERE, Span
-from saserver.model.adversaries import Adversary
+from saserver.model.adversaries import UNIFORM, Adversary
 from saserver.model.automata import Network
 from saserver.model.expressions import Constant, Expression, Number, Scalar
 from saserver.model.measures import Each, Measure, Reward
@@ -147,3 +147,8 @@ class Model:
     shows_samples: bool = field(default=False, compare=False)
     unit: str | None = None  # what a bare time means, such as "ms"
     is_uniform: bool = False  # Its format makes enabled steps equally likely, as in a `dtmc`.
+
+    @property
+    def usual_adversary(self) -> Adversary | None:
+        """The one that applies where none is named."""
+        return UNIFORM if self.is_uniform else None

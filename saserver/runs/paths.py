@@ -54,7 +54,8 @@ class Judge:
     @staticmethod
     def of(model: Model, demand: Demand | None, adversary: Adversary | None) -> "Judge":
         measure = demand.query.measure if demand else Until(TRUE, FALSE)
-        walker = Walker(System(Task(model.network, measure, adversary), whole=True, literal=True))
+        task = Task(model.network, measure, adversary or model.usual_adversary)
+        walker = Walker(System(task, whole=True, literal=True))
         window = measure.window if isinstance(measure, Until) else Window(high=horizon(measure))
         return Judge(walker, demand, PathObserver(window) if demand else None)
 

@@ -319,6 +319,8 @@ def test_only_an_mdp_leaves_the_order_of_its_modules_open(kind, tmp_path, capsys
     assert found["adversary"] == "uniform" and len(found["notes"]) == (kind == "mdp")
     assert all(note.startswith("The choice between") and "flag_6" not in note for note in found["notes"])
     assert all(edge["lower"] <= 1 / 7 <= edge["upper"] < 1 / 7 + 1e-6 for edge in found["edges"])
+    assert main(["trace", str(path)]) == 0
+    assert ("leaves open" in capsys.readouterr().out) == (kind == "mdp")
 
 
 def test_a_goal_that_no_edge_ahead_can_mend_is_lost_at_once_among_many_states():

@@ -1,7 +1,10 @@
 """Selected values, and several initial states. The values are worked out by hand."""
 
+import json
+
 import pytest
 
+import saserver
 from saserver.diagnostics import ModelError
 from tests.jani.building import (
     analysed,
@@ -102,3 +105,11 @@ def test_what_one_adversary_cannot_answer_over_several_initial_states_is_refused
         assert_fault(walking("mdp", "n > 0", p=question), "unsupported", "several initial states")
     with pytest.raises(ModelError, match="several initial states"):
         analysed(walking("mdp", "n > 0")).formula("P=? [F n = 0]")
+
+
+def test_runs_need_no_formula_over_several_initial_states():
+    loaded = saserver.loads(json.dumps(walking("ctmc", "n == 1 or n == 4")), path="walk.jani")
+    assert {saserver.trace(loaded, seed=seed).end > 0 for seed in range(20)} == {False, True}
+    assert saserver.Stepper(loaded).choices
+    trapped = saserver.profile(loaded).variables["n"].shares[4]  # Both starts are equally likely.
+    assert trapped.lower <= 3 / 4 <= trapped.upper < trapped.lower + 1e-6

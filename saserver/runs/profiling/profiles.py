@@ -13,7 +13,7 @@ from saserver.checking.properties import CACHE, options_of
 from saserver.context import Context
 from saserver.diagnostics import ModelError, capitalised, error
 from saserver.engines import simulation
-from saserver.model.adversaries import UNIFORM, Adversary
+from saserver.model.adversaries import Adversary
 from saserver.model.expressions import FALSE, TRUE, Operation
 from saserver.model.measures import Measure, Until, Window
 from saserver.model.properties import Model, Property
@@ -57,7 +57,7 @@ def profile(
         raise error("invalid-value", f"`steps` must be a whole number from {LEAST_STEPS:,} to {MOST_STEPS:,}.")
     options = options_of(checked, overrides) if checked else Options().updated(overrides or {})
     adversary, demand, notes = checked.adversary if checked else adversary, first_path(checked), []
-    adversary = adversary or (UNIFORM if model.is_uniform else None)
+    adversary = adversary or model.usual_adversary
     if checked and demand and not demand.query.each:
         demand = first_path(plain(model, checked, "profiled", overrides, listener))
     elif checked:

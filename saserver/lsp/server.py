@@ -151,8 +151,6 @@ class Server(LanguageServer):
         for partner in self._partners(document):
             self.refresh(partner)
         self.pool.warm()
-        if self.has_panel:
-            self.panel_pool.warm()
 
     def edit(self, uri: str, text: str, version: int) -> None:
         if document := self.documents.get(uri):

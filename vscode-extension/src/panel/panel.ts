@@ -45,6 +45,9 @@ export class Panel {
       vscode.window.onDidChangeActiveTextEditor((editor) => {
         if (editor && isModel(editor.document)) this.follow(editor.document);
       }),
+      this.host.onDidChangeViewState(() => {
+        if (this.host.visible && !this.isAnnounced) this.outdate(0);
+      }),
       connection.onDidChangeState(() => this.outdate()),
       connection.onDidChangeStatus(({ uri, revision }) => {
         if (uri !== this.document.uri.toString() || revision === this.revision) return;
@@ -88,7 +91,8 @@ export class Panel {
     this.host.title = `Panel: ${this.name}`;
     this.send({ type: "outdated", uri: this.document.uri.toString() });
     clearTimeout(this.pause);
-    this.pause = setTimeout(() => void this.announce(), pause);
+    // A hidden panel starts no work. It catches up when it is shown.
+    this.pause = this.host.visible ? setTimeout(() => void this.announce(), pause) : undefined;
   }
 
   private async announce(): Promise<void> {

@@ -89,6 +89,27 @@ test("it follows typing", async () => {
   await shown(".location", "spare").waitFor({ state: "detached" });
 });
 
+test("a hidden panel does no work, and catches up when it is shown", async () => {
+  const tab = (hasText: RegExp) => editor.page.locator(".tab", { hasText });
+  const spare = editor.webview.locator("main .location", { hasText: "spare" });
+  await settled();
+  await tab(/^Panel/).click();
+  await editor.command("File: New Untitled Text File");
+  await tab(/^Untitled/).waitFor();
+  await editor.click("const shift", "const");
+  await editor.page.keyboard.press("Control+End");
+  await editor.page.keyboard.insertText("location spare");
+  await editor.webview.locator(".pane.stale").first().waitFor({ state: "attached" });
+  await assert.rejects(spare.waitFor({ state: "attached", timeout: 2000 }));
+  await tab(/^Untitled/).click({ button: "middle" });
+  await spare.waitFor();
+  await editor.click("const shift", "const");
+  await editor.page.keyboard.press("Control+End");
+  await editor.page.keyboard.press("Shift+Home");
+  await editor.page.keyboard.press("Delete");
+  await spare.waitFor({ state: "detached" });
+});
+
 test("the page may load nothing from the network", async () => {
   const policy = await editor.webview.locator("meta[http-equiv=Content-Security-Policy]").getAttribute("content");
   assert.match(policy!, /^default-src 'none'; style-src [^;]+; script-src 'nonce-\w+'$/);

@@ -20,6 +20,7 @@ class Curve(results.Curve):
     percentiles: tuple[Percentile, ...] = field(default=(), kw_only=True)  # of the items' latency, for `each`
     never: tuple[float, float] | None = field(default=None, kw_only=True)  # the share that never reaches the goal
     late: tuple[float, float] | None = field(default=None, kw_only=True)  # that has not by the property's bound
+    percentiles_if_done: tuple[Percentile, ...] = field(default=(), kw_only=True)  # if a percentile is never reached
     _property: Property = field(kw_only=True)
 
     def figure(self, log: bool = False, tail: bool = False) -> "Figure":
@@ -48,5 +49,5 @@ def curve(
     """
     checkable, checked = selected(source := source_of(model), name_or_formula, under)
     found = latency(checkable, checked, overrides(source, options), until=until)
-    band = vars(plot.thinned(found.curve))
-    return Curve(**band, percentiles=found.percentiles, never=found.never, late=found.late, _property=checked)
+    figures = {name: value for name, value in found._asdict().items() if name != "curve"}
+    return Curve(**vars(plot.thinned(found.curve)), **figures, _property=checked)

@@ -60,6 +60,7 @@ class Latency(NamedTuple):
     percentiles: tuple[Percentile, ...] = ()
     never: tuple[float, float] | None = None  # bounds on the share of the items that never reach the goal
     late: tuple[float, float] | None = None  # and on that of those that have not by the property's bound
+    percentiles_if_done: tuple[Percentile, ...] = ()  # among the items that reach the goal, if too few for a percentile
 
 
 def latency(
@@ -213,25 +214,30 @@ class _Items:
         lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)  # Confidence intervals may cross.
         found = replace(found, lower=lower[:-1], upper=upper[:-1], unit=self._model.unit)
         own = [float(measure.level)] if isinstance(measure, Quantile) and 0 < measure.level < 1 else []
-        percentiles = tuple(_percentile(found, level, upper[-1]) for level in sorted({*LEVELS, *own}))
+        levels, done = sorted({*LEVELS, *own}), (lower[-1], upper[-1])
+        never = [Percentile(level, math.inf, math.inf) for level in levels if done[1] < level]
+        percentiles = (*(_percentile(found, level) for level in levels if level <= done[1]), *never)
+        if_done = tuple(_percentile(found, level, done) for level in levels) if never and done[0] > 0 else ()
         late = None
         if (bound := bound_of(self._property)) is not None and float(bound) <= found.times[-1]:
             # A sampled curve has the bound among its times, and allows for their rounding.
             early, later = (round_down(bound), round_up(bound)) if found.guaranteed else (float(bound), float(bound))
             late = _others(found.lower[found.times <= early].max(initial=0), upper[found.times.searchsorted(later)])
-        return Latency(found, percentiles, _others(lower[-1], upper[-1]), late)
+        return Latency(found, percentiles, _others(*done), late, if_done)
 
 
 def _others(lower: float, upper: float) -> tuple[float, float]:
     return round_down(1 - Fraction(upper)), round_up(1 - Fraction(lower))
 
 
-def _percentile(found: Curve, level: float, most: float) -> Percentile:
-    """It lies after each time that is short of the level, and by each that is past. At `most` so many are ever done."""
-    short, past = found.times[found.upper < level], found.times[found.lower > level]
-    return Percentile(
-        level, math.inf if most < level else float(short.max(initial=0)), float(past.min(initial=math.inf))
-    )
+def _percentile(found: Curve, level: float, among: tuple[float, float] = (1, 1)) -> Percentile:
+    """Among a share of the items with these bounds.
+
+    It lies after each t with F(t) < level · share, and by each t with F(t) > level · share.
+    """
+    least, most = (Fraction(level) * Fraction(share) for share in among)
+    short, past = found.times[found.upper < round_down(least)], found.times[found.lower > round_up(most)]
+    return Percentile(level, float(short.max(initial=0)), float(past.min(initial=math.inf)))
 
 
 def _part(found: Curve, kept: slice) -> Curve:

@@ -42,6 +42,6 @@ def run(arguments: Namespace) -> int:
     else:
         figure = plot.curve_figure(curve, checked, arguments.log, arguments.tail)
         write_atomically(arguments.output, plot.picture(figure, suffix))
-    for name, figure_text in latency_plot.rows(found, checked):
+    for name, figure_text in (*latency_plot.rows(found, checked), *latency_plot.rows_if_done(found)):
         print(f"{name}: {figure_text}" + " (statistical)" * (not curve.guaranteed))
     return 0

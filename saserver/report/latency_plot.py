@@ -43,6 +43,12 @@ def rows(found: Latency, checked: Property) -> list[tuple[str, str]]:
     return [*listed, ("never done", share_of(*found.never))] if found.never else listed
 
 
+def rows_if_done(found: Latency) -> list[tuple[str, str]]:
+    """The percentiles among the items that are done, without those of which nothing is known."""
+    known = (each for each in found.percentiles_if_done if each.lower or each.upper < math.inf)
+    return [(f"{each.name} if done", time_of(each, found.curve)) for each in known]
+
+
 def latency_figure(curve: Curve, percentiles: Sequence[Percentile], checked: Property) -> "Figure":
     from matplotlib.figure import Figure
 

@@ -35,12 +35,23 @@ def test_the_curve_runs_into_the_tail_and_bounds_the_percentiles():
     assert all(each.lower == each.upper == math.inf for each in curve.percentiles[3:])
 
 
+@pytest.mark.parametrize(("engine", "width"), [("auto", 0.05), ("simulation", 0.5)])
+def test_lost_items_leave_the_percentiles_of_the_others(engine, width):
+    model = saserver.loads(LINK.replace("49/50", "2/5").replace("1/50", "3/5"))
+    curve = saserver.curve(model, "at_once", engine=engine, confidence=0.9999)
+    assert all(each.lower == math.inf for each in curve.percentiles) and len(curve.percentiles_if_done) == 5
+    assert all(lower <= -math.log(1 - level) / 2 <= upper for level, lower, upper in curve.percentiles_if_done)
+    assert all(upper - lower < width for _, lower, upper in curve.percentiles_if_done[:2])
+    assert not saserver.curve(model, "P=? [each Job: F exit]").percentiles_if_done
+
+
 def test_the_command_prints_and_draws_them(tmp_path, capsys):
     (path := tmp_path / "link.sa").write_text(LINK)
     formula = "quantile(0.75) [each Job: F there]"
     assert main(["plot", str(path), "--formula", formula, "-o", str(picture := tmp_path / "link.svg")]) == 0
     lines = capsys.readouterr().out.splitlines()
-    assert lines[1].startswith("p75: ") and lines[-2:] == ["p99.9: never", "never done: 1.99 to 2.01%"]
+    assert lines[1].startswith("p75: ") and lines[5:7] == ["p99.9: never", "never done: 1.99 to 2.01%"]
+    assert [line.split(": ")[0] for line in lines[7:]] == [line.split(": ")[0] + " if done" for line in lines[:6]]
     assert all(line in picture.read_text("utf-8") for line in [*lines[:4], "share not yet done"])
 
 

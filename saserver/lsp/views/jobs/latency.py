@@ -33,6 +33,7 @@ def latency(model: Model, checked: Property, until: str | None, seconds: float) 
             "bound": None if bound is None or float(bound) > end else factor * float(bound),
             "percentiles": marks,
             "rows": latency_plot.rows(found, checked),
+            "rowsIfDone": latency_plot.rows_if_done(found),
         }
 
     return with_drafts(as_answer, model, checked, until, seconds)

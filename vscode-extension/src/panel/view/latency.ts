@@ -22,6 +22,8 @@ interface Latencies extends Curve {
   percentiles: Percentile[];
   /** The names of the figures, each with its bounds in words. */
   rows: [string, string][];
+  /** The same for the percentiles among the items that are done, if too few are for one of all items. */
+  rowsIfDone: [string, string][];
 }
 
 declare module "../messages" {
@@ -37,7 +39,7 @@ const LINE = 13; // the height of a label
 export class Latency implements View {
   readonly usesProperty = true;
   private readonly reader = new Reader(() => this.draw());
-  private readonly figures = html("dl", { "aria-label": "Percentiles" });
+  private readonly figures = html("div", { role: "group", "aria-label": "Percentiles" });
   private readonly item = new LateItem();
   private readonly pane = new Pane(this.reader.frame, this.reader.readout, this.figures, this.item.element);
   private readonly until = field("auto", () => this.ask());
@@ -77,8 +79,8 @@ export class Latency implements View {
       [this.found, this.isDraft] = [found, isDraft];
       if (this.needsItem) this.item.refresh(this.property);
       this.needsItem = false;
-      this.figures.classList.toggle("statistical", !found.guaranteed);
-      this.figures.replaceChildren(...found.rows.map(cell));
+      const list = (rows: [string, string][]) => html("dl", { class: found.guaranteed ? "" : "statistical" }, ...rows.map(cell));
+      this.figures.replaceChildren(...[found.rows, found.rowsIfDone].filter((rows) => rows.length).map(list));
       this.draw();
     });
     this.pane.ask("latency", { property: this.property, until: this.until.value.trim() || undefined }, show);

@@ -21,7 +21,7 @@ export const FILES = { "latency-queue.sa": QUEUE, "latency-voip.sa": example("vo
 
 export function tests(editor: Workbench): void {
   const { shown, button, choose, open, settled, exported, photograph } = panelOf(editor);
-  const figure = (name: string) => shown("dl > div", name).locator("dd");
+  const figure = (name: string) => shown(`dt:text-is("${name}") + dd`);
 
   test("a lens opens the distribution, its tail and the percentiles", async () => {
     await editor.openFile("latency-queue.sa");
@@ -29,6 +29,7 @@ export function tests(editor: Workbench): void {
     await shown(".readout", /\(guaranteed\)/).waitFor();
     assert.equal(await figure("never done").innerText(), "1.99–2.01%");
     assert.equal(await figure("p99.9").innerText(), "never");
+    assert.match(await figure("p99.9 if done").innerText(), /^\d+–\d+ ms$/);
     assert.deepEqual(await shown("text.level").allTextContents(), ["threshold 0.9", "bound 60 ms"]);
     await shown(".summary", /Job#\d+ took .* over the bound of 60 ms/).waitFor();
     await photograph("latency");

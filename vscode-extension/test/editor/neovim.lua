@@ -28,6 +28,12 @@ local function job()
   assert(not marked("holds")(), "nothing else was checked")
   vim.cmd("write")
   await("the check on saving", marked("holds"))
+
+  if vim.lsp.inlay_hint then -- from 0.10
+    vim.fn.search("^initial location")
+    vim.lsp.codelens.run()
+    await("the profile", function() return #vim.lsp.inlay_hint.get({ bufnr = 0 }) > 0 end)
+  end
 end
 
 local succeeded, fault = pcall(job)

@@ -25,7 +25,8 @@ def test_any_other_exception_is_one():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps need Linux")
 def test_the_caps_hold():
-    assert kinds(lambda data: bytearray(1 << 30), memory=1 << 26) == {"MemoryError"}
+    # It is more than the heap can have kept from earlier tests.
+    assert kinds(lambda data: bytes(1 << 33), memory=1 << 26) == {"MemoryError"}
     assert kinds(lambda data: sum(1 for _ in range(10**12)), seconds=0.02) == {"TooSlow"}
 
 

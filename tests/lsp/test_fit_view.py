@@ -96,7 +96,7 @@ async def test_a_code_action_replaces_the_samples_alone(editor, tmp_path):
 async def test_each_measured_declaration_has_a_lens(editor, tmp_path):
     file = await opened(editor, tmp_path)
     editor.configure(viewLenses=True)
-    assert (await file.lens("hop", "^Fit$")).arguments == (file.uri, {"view": "delays", "subject": "Link.hop"})
+    assert list((await file.lens("hop", "^Fit$")).arguments) == [file.uri, {"view": "delays", "subject": "Link.hop"}]
     assert "Fit" in await file.titles("work") and "Fit" not in await file.titles("back") + await file.titles("timer")
 
 

@@ -113,3 +113,11 @@ def test_runs_need_no_formula_over_several_initial_states():
     assert saserver.Stepper(loaded).choices
     trapped = saserver.profile(loaded).variables["n"].shares[4]  # Both starts are equally likely.
     assert trapped.lower <= 3 / 4 <= trapped.upper < trapped.lower + 1e-6
+
+
+@pytest.mark.parametrize(
+    ("operator", "given", "missing"), [("floor", ("left", "right"), "exp"), ("/", ("exp",), "left")]
+)
+def test_a_calculation_with_the_operands_of_another_is_refused(operator, given, missing):
+    question = filtered({"op": operator, **dict.fromkeys(given, reach("n == 0"))})
+    assert_fault(walking("dtmc", "n == 2", p=question), "invalid-jani", missing)

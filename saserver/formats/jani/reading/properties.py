@@ -14,7 +14,8 @@ from saserver.formats.terms import FALSE, ONE, TRUE, ZERO, Precedence, Term, all
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "!=": "!="}
 _FILTERS = ("min", "max", "sum", "avg", "values", "∀", "∃", "count", "argmin", "argmax")
-_ARITHMETIC = {"pow": "^", **{name: name for name in ("+", "-", "*", "/", "min", "max", "abs", "floor", "ceil")}}
+_UNARY = ("abs", "floor", "ceil")
+_ARITHMETIC = {"pow": "^", **{name: name for name in ("+", "-", "*", "/", "min", "max", *_UNARY)}}
 _DEEPEST = 50
 _SEVERAL = "Ask for the `max` of a maximum or the `min` of a minimum, or compare one with a constant under `∀` or `∃`."
 
@@ -86,7 +87,7 @@ class PropertyTranslator:
         if operator in RELATIONS:
             return self._comparison(node, place)
         if operator in _ARITHMETIC:
-            sides = ("exp",) if node.get("exp") else ("left", "right")
+            sides = ("exp",) if operator in _UNARY else ("left", "right")
             return apply(_ARITHMETIC[operator], *(self._number(node[side], place) for side in sides))
         if operator == "log":
             return apply("/", *(apply("log", self._number(node[side], place)) for side in ("left", "right")))

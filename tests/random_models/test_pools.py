@@ -37,7 +37,7 @@ def compare_with_simulation(seed):
     """Returns how many guaranteed results it compared."""
     model, compared = model_of(pool_model(seed, is_markovian=False)), 0
     for checked in model.properties:
-        proved = check(model, checked, {"precision": 1e-3, "timeout": 600}, context=Context(600, budget=4 * SECOND))
+        proved = check(model, checked, {"precision": 1e-3, "timeout": 20}, context=Context(20, budget=4 * SECOND))
         assert not proved.failed, proved.reason
         if proved.guaranteed and proved.precise:
             sampled = check(
